@@ -1,0 +1,66 @@
+//! Kronecker products of one small matrix per axis, applied without forming them.
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par};
+use rayon::prelude::*;
+
+/// Multiplications below which a matrix product is not worth a task of its own.
+const TASK: usize = 1 << 20;
+
+/// Applies `matrices[a]` along axis `a` of `x`, whose first axis runs fastest.
+pub fn kronecker(matrices: [MatRef<'_, f64>; 3], x: &[f64]) -> Vec<f64> {
+    let mut result: Option<Vec<f64>> = None;
+    let mut factor = 1.0;
+    for matrix in matrices.into_iter().rev() {
+        if matrix.shape() == (1, 1) {
+            factor *= matrix[(0, 0)];
+        } else {
+            result = Some(rotate(matrix, result.as_deref().unwrap_or(x)));
+        }
+    }
+    let mut result = result.unwrap_or_else(|| x.to_vec());
+    if factor != 1.0 {
+        result.iter_mut().for_each(|value| *value *= factor);
+    }
+    result
+}
+
+/// Applies `matrix` along the slowest axis and makes that the fastest, in one matrix product.
+fn rotate(matrix: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
+    let (rows, inner) = matrix.shape();
+    let rest = x.len() / inner;
+    let x = MatRef::from_row_major_slice(x, inner, rest);
+    let tasks = (rows * inner * rest / TASK).clamp(1, rest.div_ceil(64));
+    let columns = rest.div_ceil(tasks);
+    let mut y = vec![0.0; rows * rest];
+    y.par_chunks_mut(rows * columns).enumerate().for_each(|(k, y)| {
+        let width = y.len() / rows;
+        let y = MatMut::from_column_major_slice_mut(y, rows, width);
+        matmul(y, Accum::Replace, matrix, x.subcols(k * columns, width), 1.0, Par::Seq);
+    });
+    y
+}
+
+/// The products `x[i] * y[j] * z[k]`, with `i` fastest.
+pub fn outer([x, y, z]: [&[f64]; 3]) -> Vec<f64> {
+    let rows = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
+    rows.flat_map(|yz| x.iter().map(move |x| x * yz)).collect()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use faer::Mat;
+
+    #[test]
+    fn a_product_of_vectors_maps_to_the_product_of_their_images() {
+        let matrices = [(2, 3), (1, 1), (5, 4)].map(|(m, n)| Mat::from_fn(m, n, |i, j| (2 + i * i + 3 * j) as f64));
+        let vectors: [&[f64]; 3] = [&[1.0, -2.0, 4.0], &[3.0], &[2.0, 0.0, 1.0, -1.0]];
+        let images = [0, 1, 2].map(|a| {
+            let row = |i| vectors[a].iter().enumerate().map(|(j, v)| matrices[a][(i, j)] * v).sum();
+            (0..matrices[a].nrows()).map(row).collect::<Vec<f64>>()
+        });
+        let got = kronecker(matrices.each_ref().map(Mat::as_ref), &outer(vectors));
+        assert_eq!(got, outer(images.each_ref().map(Vec::as_slice)));
+    }
+}

@@ -1,0 +1,12 @@
+//! Dense vector and Kronecker-product arithmetic. Work is split in the same way for any number
+//! of threads, so results do not depend on it.
+
+mod aligned;
+mod kronecker;
+mod random;
+mod vector;
+
+pub use aligned::Aligned;
+pub use kronecker::{kronecker, outer};
+pub use random::uniform;
+pub use vector::{add_scaled, combine, dot, dots, largest, norm};

@@ -1,0 +1,82 @@
+//! Operations on long vectors.
+
+use pulp::Arch;
+use rayon::prelude::*;
+
+/// Entries that one task takes: few enough to stay in the first-level cache.
+const CHUNK: usize = 2048;
+/// Chunks below which handing work to another thread costs more than it saves.
+const GRAIN: usize = 4;
+
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    dots(a, &[b])[0]
+}
+
+pub fn norm(a: &[f64]) -> f64 {
+    dot(a, a).sqrt()
+}
+
+/// The largest magnitude.
+pub fn largest(a: &[f64]) -> f64 {
+    a.iter().fold(0.0, |most, x| x.abs().max(most))
+}
+
+/// The products of `a` with each of `others`, in one sweep over memory.
+pub fn dots(a: &[f64], others: &[&[f64]]) -> Vec<f64> {
+    let count = others.len().max(1);
+    let mut parts = vec![0.0; a.len().div_ceil(CHUNK) * count];
+    let chunks = parts.par_chunks_mut(count).zip(a.par_chunks(CHUNK)).enumerate();
+    chunks.with_min_len(GRAIN).for_each(|(k, (part, a))| {
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                for (sum, other) in part.iter_mut().zip(others) {
+                    *sum = short_dot(a, &other[k * CHUNK..][..a.len()]);
+                }
+            },
+        );
+    });
+    (0..others.len()).map(|j| parts.iter().skip(j).step_by(count).sum()).collect()
+}
+
+#[inline(always)]
+fn short_dot(a: &[f64], b: &[f64]) -> f64 {
+    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
+    let mut sums = [0.0; 32];
+    for (a, b) in a.iter().zip(b) {
+        for i in 0..32 {
+            sums[i] += a[i] * b[i];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b).sum();
+    sums.iter().sum::<f64>() + rest
+}
+
+/// `y += factor * x`.
+pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
+    accumulate(y, true, &[(factor, x)]);
+}
+
+/// Sets `y` to a linear combination, in one sweep over memory.
+pub fn combine(y: &mut [f64], terms: &[(f64, &[f64])]) {
+    accumulate(y, false, terms);
+}
+
+fn accumulate(y: &mut [f64], keep: bool, terms: &[(f64, &[f64])]) {
+    let chunks = y.par_chunks_mut(CHUNK).enumerate();
+    chunks.with_min_len(GRAIN).for_each(|(k, y)| {
+        Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                if !keep {
+                    y.fill(0.0);
+                }
+                for &(factor, x) in terms {
+                    for (y, x) in y.iter_mut().zip(&x[k * CHUNK..]) {
+                        *y += factor * x;
+                    }
+                }
+            },
+        );
+    });
+}

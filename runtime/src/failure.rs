@@ -1,0 +1,46 @@
+//! Why a run cannot start or go on.
+
+use crate::problem::Fault;
+
+#[derive(Clone, Debug, thiserror::Error)]
+pub enum Cause {
+    #[error("an expression has no finite value")]
+    Undefined(Box<Fault>),
+    #[error("the numbers overflow")]
+    Overflow,
+    #[error("the energy has no minimum")]
+    Unbounded,
+    #[error("the search for the energy's minimum stalled")]
+    Stalled,
+    #[error("the solver did not converge in {0} iterations")]
+    NotConverged(usize),
+    #[error("the Jacobian is singular")]
+    Singular,
+    #[error("the time error stays above the tolerance at the smallest step")]
+    TooFast,
+    #[error("the loads on {component} are not balanced: they add up to {net:.6e}, and nothing holds the body")]
+    UnbalancedForce { component: String, net: f64 },
+    #[error("the loads are not balanced: their moment is {net:.6e}, and nothing stops the body from turning")]
+    UnbalancedMoment { net: f64 },
+}
+
+#[derive(Clone, Debug, thiserror::Error)]
+#[error("{cause}")]
+pub struct Failure {
+    pub cause: Cause,
+    /// The last time reached; `None` if the problem was wrong from the start.
+    pub time: Option<f64>,
+}
+
+impl From<Cause> for Failure {
+    fn from(cause: Cause) -> Self {
+        Failure { cause, time: None }
+    }
+}
+
+impl From<Option<Fault>> for Cause {
+    /// A sum can overflow although no single point is at fault.
+    fn from(fault: Option<Fault>) -> Self {
+        fault.map_or(Cause::Overflow, |fault| Cause::Undefined(Box::new(fault)))
+    }
+}

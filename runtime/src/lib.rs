@@ -1,0 +1,19 @@
+//! The isogeometric runtime of mcs. It knows no syntax and no material: a [`problem::Problem`]
+//! hands it pointwise kernels, and it returns rows of numbers and sampled fields.
+//!
+//! This crate is internal to the `mcs` command and makes no promise of a stable interface.
+
+pub mod problem;
+pub mod store;
+
+mod algebra;
+mod failure;
+mod march;
+mod operator;
+mod solve;
+mod spline;
+mod verify;
+
+pub use failure::{Cause, Failure};
+pub use march::{Row, Simulation, Snapshot, Values, memory_estimate};
+pub use verify::{Order, TaylorTest, Verifier};

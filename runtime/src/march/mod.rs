@@ -1,0 +1,164 @@
+//! A run: the starting state, time steps and their control, and what is measured on the way.
+
+mod clock;
+mod error;
+mod levels;
+mod memory;
+mod observe;
+mod start;
+
+use clock::Clock;
+use error::ErrorGauge;
+use levels::{Level, Levels};
+
+use crate::problem::{Problem, Scheme, Stepping, Time};
+use crate::solve::{SaddleWatch, Step, System, minimise_step, newton_step, relax};
+use crate::{Cause, Failure};
+
+pub use memory::memory_estimate;
+pub use observe::{Row, Snapshot, Values};
+pub use start::starting_fields;
+
+/// Default solver tolerances. A step's error is a fraction of that step's change, so the errors
+/// of all steps add up to the same fraction of the whole evolution.
+const STATIC_TOLERANCE: f64 = 1e-8;
+const START_TOLERANCE: f64 = 1e-6;
+const STEP_TOLERANCE: f64 = 1e-4;
+
+pub struct Simulation<'p> {
+    system: System<'p>,
+    levels: Levels,
+    clock: Option<Clock>,
+    gauge: ErrorGauge,
+    watch: SaddleWatch,
+    row: Row,
+    frame_due: bool,
+    finished: bool,
+}
+
+impl<'p> Simulation<'p> {
+    /// Builds the starting state and brings its instantaneous fields into equilibrium.
+    pub fn start(problem: &'p Problem) -> Result<Self, Failure> {
+        let system = System::new(problem);
+        let default = if problem.time.is_some() { START_TOLERANCE } else { STATIC_TOLERANCE };
+        let tolerance = problem.tolerance.map_or(default, |chosen| match problem.time {
+            Some(_) => chosen.min(default),
+            None => chosen,
+        });
+        let solution = relax(&system, 0.0, starting_fields(&system)?, tolerance)?;
+        let level = Level::new(&system, 0.0, solution);
+        let gauge = match &problem.time {
+            Some(time) => ErrorGauge::new(&system, &level, time.end)?,
+            None => ErrorGauge::default(),
+        };
+        let (row, stop) = observe::measure(&system, &level, 0, 0.0)?;
+        Ok(Simulation {
+            levels: Levels::new(level),
+            clock: problem.time.clone().map(Clock::new),
+            finished: stop || problem.time.is_none(),
+            watch: SaddleWatch::default(),
+            frame_due: true,
+            system,
+            gauge,
+            row,
+        })
+    }
+
+    /// The numbers of the last accepted step.
+    pub fn row(&self) -> &Row {
+        &self.row
+    }
+
+    /// Whether the last accepted step is one to write fields for.
+    pub fn frame_due(&self) -> bool {
+        self.frame_due
+    }
+
+    pub fn finished(&self) -> bool {
+        self.finished
+    }
+
+    /// The shown quantities at the last accepted step, on a regular lattice.
+    pub fn snapshot(&self) -> Result<Snapshot, Failure> {
+        observe::sample(&self.system, self.levels.last())
+            .map_err(|cause| Failure { cause, time: (self.row.step > 0).then_some(self.row.time) })
+    }
+
+    /// Takes one accepted step. After a failure the simulation still holds the last good one.
+    pub fn advance(&mut self) -> Result<(), Failure> {
+        let now = self.levels.last().time;
+        let fail = |cause| Failure { cause, time: Some(now) };
+        let Some(mut clock) = self.clock.clone() else {
+            return Ok(());
+        };
+        let level = loop {
+            let time = clock.propose(now);
+            let attempt = self.attempt(&clock.plan, time).and_then(|level| {
+                let error = self.estimate(&clock.plan, &level)?;
+                Ok((level, error))
+            });
+            match attempt {
+                Ok((level, error)) if clock.judge(now, time, error).map_err(fail)? => break level,
+                Ok(_) => {}
+                Err(cause) => clock.subdivide(now, time, cause).map_err(fail)?,
+            }
+        };
+        let step = self.row.step + 1;
+        let (row, stop) = observe::measure(&self.system, &level, step, level.time - now).map_err(fail)?;
+        self.finished = stop || level.time >= clock.plan.end;
+        self.frame_due = self.finished || clock.passes_frame(now, level.time);
+        self.gauge.accept(&self.system, &level);
+        self.levels.push(level);
+        (self.row, self.clock) = (row, Some(clock));
+        Ok(())
+    }
+
+    /// BDF2 if it can be used, and backward Euler from the last state if that fails.
+    fn attempt(&mut self, plan: &Time, time: f64) -> Result<Level, Cause> {
+        if plan.order == 2
+            && self.levels.allow_second_order(time)
+            && let Ok(level) = self.solve(time, 2)
+        {
+            return Ok(level);
+        }
+        self.solve(time, 1)
+    }
+
+    fn solve(&mut self, time: f64, order: usize) -> Result<Level, Cause> {
+        let (system, levels) = (&self.system, &self.levels);
+        let (tau, past) = levels.backward_difference(time, order);
+        let frozen = levels.extrapolate(time, order - 1, |level| &level.state);
+        let potential = levels.extrapolate(time, order - 1, |level| &level.potential);
+        let step =
+            Step { time, tau, past: &past, previous: &levels.last().state, frozen: &frozen, potential: &potential };
+        let mut start = levels.guess(system, time, order);
+        if system.constraints_move() {
+            start.add(1.0, &system.lift(step.sources(), &start)?);
+        }
+        let tolerance = system.problem.tolerance.unwrap_or(STEP_TOLERANCE);
+        let solution = match &system.problem.scheme {
+            Scheme::Mixed => minimise_step(system, step, start, tolerance, &mut self.watch)?,
+            Scheme::Newton { residual, jacobian } => newton_step(system, step, (residual, jacobian), start, tolerance)?,
+        };
+        Ok(Level { order, ..Level::new(system, time, solution) })
+    }
+
+    /// The step's error relative to the tolerance, and the order of that estimate.
+    fn estimate(&mut self, plan: &Time, level: &Level) -> Result<Option<(f64, usize)>, Cause> {
+        let Stepping::Controlled { tolerance } = plan.stepping else {
+            return Ok(None);
+        };
+        let (error, order) = match self.levels.local_error(level) {
+            Some(estimate) => estimate,
+            None => {
+                // The first step has no past to compare with: compare it with its own first half.
+                let first = self.levels.last().clone();
+                let half = self.solve(0.5 * (first.time + level.time), 1)?;
+                let mut error = level.state.minus(&half.state);
+                error.add(1.0, &first.state.minus(&half.state));
+                (error, 1)
+            }
+        };
+        Ok(Some((self.gauge.relative(&self.system, level, &error) / tolerance, order)))
+    }
+}

@@ -1,0 +1,165 @@
+//! Pointwise kernels, and what their inputs and outputs mean.
+
+use std::ops::Range;
+
+use super::Face;
+
+/// Points in a [`Row`].
+pub const ROW: usize = 48;
+/// The highest derivative of a field along one axis that a kernel may ask for.
+pub const MAX_ORDER: usize = 4;
+
+/// One quantity at a row of points.
+pub type Row = [f64; ROW];
+
+/// A function applied at each point independently.
+pub trait Kernel: Send + Sync {
+    /// Fills every output at `points`, whose ends are even.
+    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>);
+}
+
+impl<F: Fn(&[Row], &mut [Row], Range<usize>) + Send + Sync> Kernel for F {
+    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>) {
+        self(inputs, outputs, points);
+    }
+}
+
+/// One derivative of one component: `order` counts the derivatives along each axis.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Jet {
+    pub component: usize,
+    pub order: [u8; 3],
+}
+
+impl Jet {
+    pub fn value(component: usize) -> Self {
+        Jet { component, order: [0; 3] }
+    }
+
+    pub fn along(mut self, axis: usize) -> Self {
+        self.order[axis] += 1;
+        self
+    }
+
+    pub fn total_order(self) -> usize {
+        self.order.iter().map(|&n| usize::from(n)).sum()
+    }
+}
+
+/// A set of spline coefficients that jets are read from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Slot {
+    State,
+    /// What a linear operator is applied to.
+    Direction,
+    /// The state extrapolated to the step's end, held while the step is solved.
+    Frozen,
+    /// The chemical potentials.
+    Potential,
+    /// The problem's seeds; a jet's component is then a seed's index.
+    Seed,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub enum Input {
+    Jet(Slot, Jet),
+    Cell(Slot, usize),
+    Position(usize),
+    Time,
+    /// 1/tau, for the step's backward difference (x - x*)/tau.
+    Rate,
+    /// What an earlier [`Output::Reduce`] left in this slot.
+    Reduced(usize),
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Output {
+    /// Integrated against this jet of every basis function.
+    Test(Jet),
+    /// Integrated into the equation of a cell unknown.
+    CellTest(usize),
+    Energy,
+    /// The square root of the magnitude of the tangent's diagonal entry for a jet.
+    Curvature(Jet),
+    CellCurvature(usize),
+    /// The square of the energy's derivative by a jet.
+    Force(Jet),
+    /// A diagonal entry of the mobility: by the gradient's jets if conserved, else by the value.
+    /// On a face, by the value: how much the influx falls as the potential rises.
+    Mobility(Jet),
+    Reduce(usize, Reduction),
+    /// Wanted point by point.
+    Sample,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Reduction {
+    Integral,
+    Minimum,
+    Maximum,
+}
+
+impl Reduction {
+    pub(crate) fn neutral(self) -> f64 {
+        match self {
+            Reduction::Integral => 0.0,
+            Reduction::Minimum => f64::INFINITY,
+            Reduction::Maximum => f64::NEG_INFINITY,
+        }
+    }
+
+    /// Unlike `f64::min`, this keeps a NaN, so that it is reported.
+    pub(crate) fn join(self, a: f64, b: f64) -> f64 {
+        match self {
+            Reduction::Minimum if !(a.is_nan() || b.is_nan()) => a.min(b),
+            Reduction::Maximum if !(a.is_nan() || b.is_nan()) => a.max(b),
+            _ => a + b,
+        }
+    }
+}
+
+/// The compiler's note of which source text a form came from.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Origin(pub usize);
+
+pub struct Form {
+    pub kernel: Box<dyn Kernel>,
+    pub inputs: Vec<Input>,
+    pub outputs: Vec<Output>,
+    pub origin: Origin,
+}
+
+impl Form {
+    /// The outputs at a single point.
+    pub fn at(&self, input: impl Fn(Input) -> f64) -> Vec<f64> {
+        let inputs: Vec<Row> = self.inputs.iter().map(|&i| [input(i); ROW]).collect();
+        let mut outputs = vec![[0.0; ROW]; self.outputs.len()];
+        self.kernel.run(&inputs, &mut outputs, 0..2);
+        outputs.iter().map(|row| row[0]).collect()
+    }
+
+    pub fn reads(&self, slot: Slot) -> bool {
+        self.inputs.iter().any(|input| matches!(input, Input::Jet(s, _) | Input::Cell(s, _) if *s == slot))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Region {
+    Volume,
+    Face(Face),
+    /// A single point, of weight 1.
+    Point([f64; 3]),
+}
+
+pub struct Term {
+    pub region: Region,
+    pub form: Form,
+}
+
+/// A point at which a form's output was not a finite number.
+#[derive(Clone, Debug)]
+pub struct Fault {
+    pub origin: Origin,
+    pub position: [f64; 3],
+    pub inputs: Vec<(Input, f64)>,
+}

@@ -1,0 +1,196 @@
+//! The whole contract between the compiler and the runtime.
+
+mod domain;
+mod form;
+
+pub use domain::{Domain, Face, Side};
+pub use form::{Fault, Form, Input, Jet, Kernel, MAX_ORDER, Origin, Output, ROW, Reduction, Region, Row, Slot, Term};
+
+/// Everything that a run needs.
+pub struct Problem {
+    pub domain: Domain,
+    /// The scalar unknown functions. A [`Jet`] names one by its index here.
+    pub components: Vec<Component>,
+    /// Unknown entries of a periodic cell's mean displacement gradient.
+    pub cell_unknowns: usize,
+    /// Splines that starting values are built from; a later one may read an earlier one.
+    pub seeds: Vec<Seed>,
+    /// In the order written: a later one overwrites the coefficients that two faces share.
+    pub constraints: Vec<Constraint>,
+    pub energy: Energy,
+    pub kinetics: Kinetics,
+    pub scheme: Scheme,
+    /// The factor by which a step's residual must fall, if the user chose one.
+    pub tolerance: Option<f64>,
+    /// `None` for a static problem.
+    pub time: Option<Time>,
+    pub measures: Measures,
+    pub shows: Shows,
+}
+
+pub struct Component {
+    pub name: String,
+    pub kind: Kind,
+    pub start: Start,
+    /// Whether adding a constant changes the energy by no more than the work of the loads.
+    pub floats: bool,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Kind {
+    Conserved(Mobility),
+    Nonconserved(Mobility),
+    Equilibrium,
+    /// The component of the displacement along this axis.
+    Displacement(usize),
+}
+
+impl Kind {
+    /// Whether the component follows a rate equation, rather than minimising at every instant.
+    pub fn evolves(self) -> bool {
+        matches!(self, Kind::Conserved(_) | Kind::Nonconserved(_))
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mobility {
+    /// The same everywhere, diagonal and uncoupled, so the modes of the box diagonalise it.
+    Uniform,
+    /// Applied through [`Kinetics::transport`] or [`Kinetics::drag`].
+    General,
+}
+
+/// A starting value: a form with one output.
+pub enum Start {
+    /// Its L2 projection.
+    Projected(Form),
+    /// Its values at the Greville points, with each seed standing for its own coefficient.
+    Coefficients(Form),
+}
+
+pub enum Seed {
+    /// Independent coefficients, uniform in [-1, 1].
+    Noise {
+        seed: u64,
+    },
+    /// Noise on a lattice of this spacing, whatever the mesh.
+    SmoothNoise {
+        seed: u64,
+        length: f64,
+    },
+    Greville(Form),
+}
+
+/// A component's value, or its outward normal derivative, prescribed on a face.
+pub struct Constraint {
+    pub component: usize,
+    pub face: Face,
+    pub holds: Holds,
+    /// One output: the prescribed value, as the coefficient of the component's test function.
+    pub data: Form,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Holds {
+    Value,
+    Slope,
+}
+
+/// The total potential energy, the work of the loads included.
+pub struct Energy {
+    /// The energy and its derivatives by each jet.
+    pub gradient: Vec<Term>,
+    /// The tangent's action on [`Slot::Direction`].
+    pub tangent: Vec<Term>,
+    /// [`Output::Curvature`] and [`Output::Force`] for each jet; they scale the preconditioner.
+    pub scales: Vec<Term>,
+    /// The external forces on floating components, to check that they balance.
+    pub loads: Vec<Term>,
+    /// Whether a rigid rotation leaves the stored energy unchanged.
+    pub rotates_freely: bool,
+    /// Whether it is more than quadratic in the instantaneous fields, and so can have saddles.
+    pub can_buckle: bool,
+}
+
+/// The rate equations. Their coefficients read [`Slot::Frozen`] and [`Slot::Potential`].
+#[derive(Default)]
+pub struct Kinetics {
+    /// [`Output::Mobility`]; not finite where a mobility is inadmissible.
+    pub rates: Vec<Term>,
+    /// Sources and influxes; under [`Self::drag`], divided by the mobility.
+    pub supply: Vec<Term>,
+    /// The mobility's stiffness matrix, with exchange through faces, times [`Slot::Direction`].
+    pub transport: Vec<Term>,
+    /// The mass matrix weighted by the inverse mobility, times [`Slot::Direction`].
+    pub drag: Vec<Term>,
+}
+
+pub enum Scheme {
+    /// Each step minimises one functional.
+    Mixed,
+    /// Each step finds the root of a residual by Newton's method on an assembled Jacobian.
+    /// [`Slot::Frozen`] holds the backward difference's known part, [`Input::Rate`] its factor.
+    Newton { residual: Vec<Term>, jacobian: Vec<Term> },
+}
+
+#[derive(Clone, Debug)]
+pub struct Time {
+    pub end: f64,
+    pub stepping: Stepping,
+    /// 1 for backward Euler, 2 for BDF2.
+    pub order: usize,
+    pub frames: Frames,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub enum Stepping {
+    Fixed { step: f64 },
+    Controlled { tolerance: f64 },
+}
+
+#[derive(Clone, Debug)]
+pub enum Frames {
+    Default,
+    Every(f64),
+    /// Ascending.
+    At(Vec<f64>),
+}
+
+/// Numbers measured after each step.
+#[derive(Default)]
+pub struct Measures {
+    /// Run in order; each fills some [`Output::Reduce`] slots, which later ones may read.
+    pub terms: Vec<Term>,
+    pub slots: usize,
+    /// Columns before `evaluations`: energies and totals.
+    pub totals: Vec<Column>,
+    /// Columns after `evaluations`.
+    pub reports: Vec<Column>,
+    /// The run ends once this slot is not zero.
+    pub until: Option<usize>,
+}
+
+pub struct Column {
+    pub name: String,
+    pub slot: usize,
+}
+
+/// Quantities for field files and pictures.
+pub struct Shows {
+    /// One output for each entry of each quantity, in order.
+    pub form: Form,
+    pub quantities: Vec<Quantity>,
+}
+
+#[derive(Clone, Debug)]
+pub struct Quantity {
+    pub name: String,
+    /// Empty for a scalar.
+    pub shape: Vec<usize>,
+}
+
+impl Quantity {
+    pub fn entries(&self) -> usize {
+        self.shape.iter().product()
+    }
+}

@@ -1,0 +1,86 @@
+//! Prescribed boundary values, and their smooth extension into the body.
+
+use faer::Mat;
+
+use super::modes::laplacian;
+use super::system::System;
+use crate::Cause;
+use crate::algebra::{add_scaled, kronecker, largest};
+use crate::operator::Sources;
+use crate::problem::{Constraint, Holds, Input, Region};
+use crate::spline::Fields;
+
+impl System<'_> {
+    /// Whether the prescribed values can differ from one step to the next.
+    pub fn constraints_move(&self) -> bool {
+        let mut inputs = self.problem.constraints.iter().flat_map(|c| &c.data.inputs);
+        inputs.any(|input| !matches!(input, Input::Position(_)))
+    }
+
+    /// The change that makes `state` meet the constraints. It is harmonic inside, because a jump
+    /// put on the last coefficient alone would turn the last element inside out.
+    pub fn lift(&self, sources: Sources, state: &Fields) -> Result<Fields, Cause> {
+        let constraints = &self.problem.constraints;
+        let data: Vec<_> = constraints.iter().map(|c| self.project(c, sources)).collect::<Result<_, _>>()?;
+        let mut target = state.clone();
+        // A slope is measured from the values, yet must not disturb them on the edges.
+        for holds in [Holds::Value, Holds::Slope, Holds::Value] {
+            for (constraint, data) in constraints.iter().zip(&data).filter(|(c, _)| c.holds == holds) {
+                self.impose(constraint, data, target.component_mut(constraint.component));
+            }
+        }
+        let mut lift = target.minus(state);
+        for k in 0..self.problem.components.len() {
+            if largest(lift.component(k)) > 0.0 {
+                self.smooth(k, lift.component_mut(k));
+            }
+        }
+        Ok(lift)
+    }
+
+    /// A face's coefficients, each with its index, by L2 projection on that face alone.
+    fn project(&self, constraint: &Constraint, sources: Sources) -> Result<Vec<(usize, f64)>, Cause> {
+        let (mesh, face) = (&self.mesh, constraint.face);
+        let mut load = self.zeros();
+        mesh.test(Region::Face(face), &constraint.data, sources, &mut load);
+        let layer = mesh.axes[face.axis].layer(face.side, 0);
+        let places: Vec<usize> = (0..mesh.size()).filter(|&flat| mesh.indices(flat)[face.axis] == layer).collect();
+        let load: Vec<f64> = places.iter().map(|&flat| load.component(constraint.component)[flat]).collect();
+        if load.iter().any(|value| !value.is_finite()) {
+            return Err(mesh.find_fault_in(Region::Face(face), &constraint.data, sources).into());
+        }
+        let one = Mat::identity(1, 1);
+        let inverse = [0, 1, 2].map(|a| if a == face.axis { &one } else { &mesh.inverse_mass[a] }.as_ref());
+        Ok(places.into_iter().zip(kronecker(inverse, &load)).collect())
+    }
+
+    fn impose(&self, constraint: &Constraint, data: &[(usize, f64)], spline: &mut [f64]) {
+        let (face, axis) = (constraint.face, &self.mesh.axes[constraint.face.axis]);
+        let stride: usize = self.mesh.shape()[..face.axis].iter().product();
+        let [outer, inner] = [0, 1].map(|depth| axis.layer(face.side, depth) * stride);
+        let reach = axis.width(axis.end(face.side).0) / axis.degree as f64;
+        for &(flat, value) in data {
+            match constraint.holds {
+                Holds::Value => spline[flat] = value,
+                Holds::Slope => spline[flat + inner - outer] = spline[flat] - reach * value,
+            }
+        }
+    }
+
+    /// Changes the free coefficients so that the integral of the squared gradient is least.
+    fn smooth(&self, component: usize, spline: &mut [f64]) {
+        let (mesh, modes) = (&self.mesh, self.modes(component));
+        let mut load = vec![0.0; spline.len()];
+        for axis in 0..mesh.domain.dimension {
+            let stiffness = mesh.axes[axis].gram(1);
+            let factors = [0, 1, 2].map(|a| if a == axis { &stiffness } else { &mesh.mass[a] }.as_ref());
+            add_scaled(&mut load, 1.0, &kronecker(factors, spline));
+        }
+        let spectrum = modes.spectrum(laplacian(component, mesh.domain.dimension, 1.0));
+        let mut amplitudes = modes.test(&load);
+        for (amplitude, &eigenvalue) in amplitudes.iter_mut().zip(&spectrum) {
+            *amplitude = if eigenvalue > 0.0 { *amplitude / eigenvalue } else { 0.0 };
+        }
+        add_scaled(spline, -1.0, &modes.synthesise(&amplitudes));
+    }
+}

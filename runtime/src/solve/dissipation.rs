@@ -1,0 +1,297 @@
+//! The part of a time step's functional that comes from the rate equations.
+//!
+//! With x* and tau from the backward difference, supply b and mobility matrix K, a conserved field
+//! is c = c* + tau M^-1 (b - K mu) and adds tau/2 mu.K mu; a nonconserved one adds
+//! |eta - eta*|^2 / (2 tau L). A uniform mobility makes either diagonal in the modes. Otherwise K,
+//! or the weighted mass matrix, is applied by a pass, and a conserved field's unknown is mu.
+
+use super::chart::{Block, Chart};
+use super::conjugate::conjugate_gradients;
+use super::modes::{Modes, Square};
+use super::scales::Scales;
+use super::system::System;
+use crate::Cause;
+use crate::algebra::{add_scaled, dot};
+use crate::operator::Sources;
+use crate::problem::{Kind, Mobility, Output, Region, Slot, Term};
+use crate::spline::Fields;
+
+/// One implicit step: the rate is (x - `past`)/`tau`.
+#[derive(Clone, Copy)]
+pub struct Step<'a> {
+    pub time: f64,
+    pub tau: f64,
+    pub past: &'a Fields,
+    /// The state at the step's start.
+    pub previous: &'a Fields,
+    /// The state and the potentials that the kinetic coefficients are taken at.
+    pub frozen: &'a Fields,
+    pub potential: &'a Fields,
+}
+
+impl<'a> Step<'a> {
+    pub fn sources(&self) -> Sources<'a> {
+        Sources::at(self.time).with(Slot::Frozen, self.frozen).with(Slot::Potential, self.potential)
+    }
+}
+
+/// The operators of the components whose mobility is general.
+struct Operators<'a> {
+    system: &'a System<'a>,
+    step: Step<'a>,
+    /// The conserved ones.
+    transported: Vec<usize>,
+}
+
+impl Operators<'_> {
+    fn apply(&self, terms: &[Term], x: &Fields) -> Fields {
+        self.system.mesh.apply(terms, self.step.sources().with(Slot::Direction, x), x)
+    }
+
+    fn transport(&self, mu: &Fields) -> Fields {
+        self.apply(&self.system.problem.kinetics.transport, mu)
+    }
+
+    fn drag(&self, x: &Fields) -> Fields {
+        self.apply(&self.system.problem.kinetics.drag, x)
+    }
+}
+
+pub struct Dissipation<'a> {
+    operators: Operators<'a>,
+    /// The diagonal and the linear part, in the chart's coordinates.
+    diagonal: Fields,
+    linear: Fields,
+    /// The size of the change from the previous state to the starting guess.
+    pub expected_change: f64,
+}
+
+/// The two spectra of an evolving component.
+struct Spectra {
+    modes: Modes,
+    /// a: tau times the mobility's value on each mode.
+    ease: Vec<f64>,
+    /// h + 1/a, with h from the energy's tangent; zero for a mode that cannot change.
+    stiffness: Vec<f64>,
+}
+
+impl<'a> Dissipation<'a> {
+    /// Adds the evolving components to `chart`, and moves `start` onto the mass balance.
+    pub fn new(
+        system: &'a System<'a>,
+        step: Step<'a>,
+        scales: &Scales,
+        chart: &mut Chart,
+        start: &mut Fields,
+    ) -> Result<Self, Cause> {
+        let (mesh, tau) = (&system.mesh, step.tau);
+        let (rates, supply) = system.rates_and_supply(step.sources())?;
+        let general = |&k: &usize| system.problem.components[k].kind == Kind::Conserved(Mobility::General);
+        let operators = Operators { system, step, transported: system.evolving().filter(general).collect() };
+        let (mut diagonal, mut linear) = (system.zeros(), system.zeros());
+        let (mut all_spectra, mut change) = (Vec::new(), 0.0);
+
+        for k in system.evolving() {
+            let spectra = Spectra::new(system, k, tau, &rates, scales);
+            let Spectra { modes, ease, stiffness } = &spectra;
+            let kind = system.problem.components[k].kind;
+            if matches!(kind, Kind::Conserved(_)) && ease[0] == 0.0 {
+                let owed = dot(&difference(step.past, start, k), &mesh.integrals)
+                    + tau * supply.component(k).iter().sum::<f64>();
+                start.component_mut(k).iter_mut().for_each(|c| *c += owed / mesh.domain.volume());
+            }
+            let moved = modes.analyse(&difference(start, step.previous, k));
+            change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
+            chart.rounding += scales.rounding(k, modes, stiffness, start);
+
+            let block = if general(&k) {
+                Block::new(modes.clone(), ease.iter().zip(stiffness).map(|(a, s)| a * a * s))
+            } else {
+                Block::new(modes.clone(), stiffness.iter().copied())
+            };
+            if let Kind::Conserved(Mobility::Uniform) | Kind::Nonconserved(Mobility::Uniform) = kind {
+                let ahead = modes.analyse(&difference(start, step.past, k));
+                let supplied = modes.test(supply.component(k));
+                for (i, &scale) in block.scale.iter().enumerate().filter(|(_, s)| **s > 0.0) {
+                    diagonal.component_mut(k)[i] = scale * scale / ease[i];
+                    linear.component_mut(k)[i] = scale * (ahead[i] - tau * supplied[i]) / ease[i];
+                }
+            }
+            chart.blocks[k] = Some(block);
+            all_spectra.push((k, spectra));
+        }
+
+        let expected_change = change.sqrt();
+        let kinetics = &system.problem.kinetics;
+        if !(kinetics.transport.is_empty() && kinetics.drag.is_empty()) {
+            let mut pull = operators.start_transport(&all_spectra, &supply, expected_change, start);
+            pull.add(tau.recip(), &operators.drag(&start.minus(step.past)));
+            for k in system.evolving() {
+                if system.problem.components[k].kind == Kind::Nonconserved(Mobility::General) {
+                    add_scaled(pull.component_mut(k), -1.0, supply.component(k));
+                }
+            }
+            let mut restricted = system.zeros();
+            chart.restrict(&pull, &mut restricted);
+            linear.add(1.0, &restricted);
+        }
+        Ok(Dissipation { operators, diagonal, linear, expected_change })
+    }
+
+    /// Turns the chart's `change` into the change of the state. Returns the general mobilities'
+    /// share of the functional, and a memo for [`Self::pull_back`].
+    pub fn push_forward(&self, change: &mut Fields) -> (f64, Option<Fields>) {
+        let Operators { system, step, transported } = &self.operators;
+        if transported.is_empty() && system.problem.kinetics.drag.is_empty() {
+            return (0.0, None);
+        }
+        let flow = self.operators.transport(change);
+        let mut memo = self.operators.drag(change);
+        memo.iter_mut().for_each(|value| *value /= step.tau);
+        let value = 0.5 * (step.tau * dot(change, &flow) + dot(change, &memo));
+        for &k in transported {
+            memo.component_mut(k).copy_from_slice(change.component(k));
+            let rate = system.mesh.solve_mass(flow.component(k));
+            change.component_mut(k).iter_mut().zip(rate).for_each(|(c, rate)| *c = -step.tau * rate);
+        }
+        (value, Some(memo))
+    }
+
+    /// The derivative by the chart's `change`, from the energy's derivative by the state.
+    pub fn pull_back(&self, mut memo: Fields, force: &Fields) -> Fields {
+        let Operators { system, step, transported } = &self.operators;
+        for &k in transported {
+            add_scaled(memo.component_mut(k), -1.0, &system.mesh.solve_mass(force.component(k)));
+        }
+        let flow = self.operators.transport(&memo);
+        memo.add(1.0, force);
+        for &k in transported {
+            memo.component_mut(k).iter_mut().zip(flow.component(k)).for_each(|(to, flow)| *to = step.tau * flow);
+        }
+        memo
+    }
+
+    /// Adds the diagonal and linear parts to `gradient`, and returns their value.
+    pub fn add_modal(&self, z: &Fields, gradient: &mut Fields) -> f64 {
+        let mut value = 0.0;
+        for k in self.operators.system.evolving() {
+            let parts = self.diagonal.component(k).iter().zip(self.linear.component(k));
+            let slope: Vec<f64> = parts.zip(z.component(k)).map(|((d, l), z)| d * z + l).collect();
+            add_scaled(gradient.component_mut(k), 1.0, &slope);
+            value += 0.5 * (dot(&slope, z.component(k)) + dot(self.linear.component(k), z.component(k)));
+        }
+        value
+    }
+}
+
+fn difference(a: &Fields, b: &Fields, k: usize) -> Vec<f64> {
+    a.component(k).iter().zip(b.component(k)).map(|(a, b)| a - b).collect()
+}
+
+impl Operators<'_> {
+    /// Finds potentials mu that lead close to `start`, and sets `start` to where they do lead.
+    /// Returns tau K mu.
+    fn start_transport(
+        &self,
+        spectra: &[(usize, Spectra)],
+        supply: &Fields,
+        change: f64,
+        start: &mut Fields,
+    ) -> Fields {
+        let (system, tau, mesh) = (self.system, self.step.tau, &self.system.mesh);
+        let spectra: Vec<_> = spectra.iter().filter(|(k, _)| self.transported.contains(k)).collect();
+        let mut chart = Chart::empty(system);
+        let (mut mu, mut weights) = (system.zeros(), system.zeros());
+        for (k, Spectra { modes, ease, stiffness }) in &spectra {
+            chart.blocks[*k] = Some(Block::new(modes.clone(), ease.iter().copied()));
+            weights.component_mut(*k).iter_mut().zip(ease.iter().zip(stiffness)).for_each(|(w, (a, s))| *w = a * s);
+            if ease[0] > 0.0 {
+                mu.component_mut(*k).copy_from_slice(self.step.potential.component(*k));
+            }
+        }
+        let mut pull = system.zeros();
+        if mu.iter().any(|&mu| mu != 0.0) {
+            pull.add(tau, &self.transport(&mu));
+        }
+        let mut misfit = system.zeros();
+        for (k, Spectra { ease, stiffness, .. }) in &spectra {
+            let misfit = misfit.component_mut(*k);
+            misfit.copy_from_slice(&mesh.apply_mass(&difference(self.step.past, start, *k)));
+            add_scaled(misfit, tau, supply.component(*k));
+            add_scaled(misfit, -1.0, pull.component(*k));
+            // Under weak exchange, let the content follow the potential rather than the reverse.
+            if ease[0] * stiffness[0] < 2.0 {
+                let mean = misfit.iter().sum::<f64>() / mesh.domain.volume();
+                add_scaled(misfit, -mean, &mesh.integrals);
+            }
+        }
+
+        let mut residual = system.zeros();
+        chart.restrict(&misfit, &mut residual);
+        let size = |r: &Fields| r.iter().zip(weights.iter()).map(|(r, w)| r * r * w).sum::<f64>().sqrt();
+        let enough = (0.05 * change).max(1e-10 * size(&residual));
+        let mut expanded = system.zeros();
+        let apply = |z: &Fields| {
+            let mut image = z.zeros_like();
+            chart.expand(z, &mut expanded);
+            chart.restrict(&self.transport(&expanded), &mut image);
+            image.iter_mut().for_each(|value| *value *= tau);
+            image
+        };
+        let z = conjugate_gradients(apply, residual, |r| size(r) <= enough, 200).solution();
+        chart.expand(&z, &mut expanded);
+        pull.add(tau, &self.transport(&expanded));
+
+        for &k in &self.transported {
+            let inflow: Vec<f64> =
+                supply.component(k).iter().zip(pull.component(k)).map(|(b, out)| tau * b - out).collect();
+            start.component_mut(k).copy_from_slice(self.step.past.component(k));
+            add_scaled(start.component_mut(k), 1.0, &mesh.solve_mass(&inflow));
+        }
+        pull
+    }
+}
+
+impl Spectra {
+    fn new(system: &System, k: usize, tau: f64, rates: &[Square], scales: &Scales) -> Self {
+        let own = || rates.iter().copied().filter(|rate| rate.jet.component == k);
+        let mut ends = system.ends[k];
+        for exchange in own().filter(|rate| rate.coefficient > 0.0) {
+            if let Region::Face(face) = exchange.region {
+                let bulk = own().find(|rate| rate.jet.order[face.axis] == 1 && rate.coefficient > 0.0);
+                // Rounded to steps of 9%, so that few eigenproblems serve a whole run.
+                let rounded = |ratio: f64| ((8.0 * ratio.log2()).round() / 8.0).exp2();
+                ends[face.axis][face.side as usize].exchange =
+                    bulk.map_or(0.0, |bulk| rounded(exchange.coefficient / bulk.coefficient));
+            }
+        }
+        let modes = system.library.modes(&system.mesh, &ends);
+        let ease = modes.spectrum(own().map(|rate| Square { coefficient: tau * rate.coefficient, ..rate }));
+        let mut stiffness = scales.stiffness(k, &modes);
+        for (s, &a) in stiffness.iter_mut().zip(&ease) {
+            *s = if a > 0.0 { *s + a.recip() } else { 0.0 };
+        }
+        Spectra { modes, ease, stiffness }
+    }
+}
+
+impl System<'_> {
+    /// The mean mobilities, and the sources and influxes tested against the basis.
+    pub fn rates_and_supply(&self, sources: Sources) -> Result<(Vec<Square>, Fields), Cause> {
+        let (mesh, kinetics) = (&self.mesh, &self.problem.kinetics);
+        let mut rates = Vec::new();
+        for tally in mesh.integrate(&kinetics.rates, sources, None) {
+            if !tally.value.is_finite() {
+                return Err(mesh.find_fault(&kinetics.rates, sources).into());
+            }
+            if let Output::Mobility(jet) = tally.output {
+                rates.push(Square { region: tally.region, jet, coefficient: tally.value / self.measure(tally.region) });
+            }
+        }
+        let supply = mesh.apply(&kinetics.supply, sources, &self.zeros());
+        if supply.iter().any(|value| !value.is_finite()) {
+            return Err(mesh.find_fault(&kinetics.supply, sources).into());
+        }
+        Ok((rates, supply))
+    }
+}

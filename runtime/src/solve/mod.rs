@@ -1,0 +1,20 @@
+//! One equilibrium, or one time step.
+
+mod chart;
+mod conjugate;
+mod constraints;
+mod descent;
+mod dissipation;
+mod functional;
+mod history;
+mod minimise;
+mod modes;
+mod newton;
+mod rigid;
+mod scales;
+mod system;
+
+pub use dissipation::Step;
+pub use minimise::{SaddleWatch, Solution, minimise_step, relax};
+pub use newton::{free_matrix, newton_step};
+pub use system::System;

@@ -1,0 +1,252 @@
+//! Fast diagonalisation: the eigenvectors K v = lambda M v of each axis, and their products.
+
+use std::sync::{Arc, Mutex};
+
+use faer::linalg::matmul::matmul;
+use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
+use faer::{Accum, Mat, MatRef, Par};
+
+use crate::algebra::kronecker;
+use crate::operator::Mesh;
+use crate::problem::{Jet, Region, Side};
+use crate::spline::Axis;
+
+/// The conditions at one end of an axis.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct End {
+    pub value: bool,
+    pub slope: bool,
+    /// The coefficient of a Robin term, relative to that of K.
+    pub exchange: f64,
+}
+
+pub type Ends = [End; 2];
+
+/// For each function, the free unknown that it follows, or `None` if it is held. A held slope
+/// ties the two outermost functions together.
+pub fn free_unknowns(axis: &Axis, ends: &Ends) -> Vec<Option<usize>> {
+    let n = axis.functions();
+    let tied = |i: usize| (i == 1 && ends[0].slope) || (i == n - 1 && ends[1].slope);
+    let mut groups = vec![0; n];
+    for i in 1..n {
+        groups[i] = groups[i - 1] + usize::from(!tied(i));
+    }
+    let held = |group: usize| (ends[0].value && group == 0) || (ends[1].value && group == groups[n - 1]);
+    let free = |&group: &usize| (!held(group)).then(|| group - usize::from(ends[0].value));
+    groups.iter().map(free).collect()
+}
+
+/// The highest derivative that an energy may contain.
+const ORDERS: usize = 3;
+
+/// M-orthonormal modes, ascending, padded with zero columns to a square.
+struct AxisModes {
+    vectors: Mat<f64>,
+    /// The transpose of `vectors`, stored for speed.
+    tests: Mat<f64>,
+    /// `tests` times M.
+    analysis: Mat<f64>,
+    /// The integral of the square of each mode's derivative of each order.
+    inside: [Vec<f64>; ORDERS],
+    /// The same square at each end.
+    at_end: [[Vec<f64>; ORDERS]; 2],
+}
+
+impl AxisModes {
+    fn new(axis: &Axis, ends: &Ends) -> Self {
+        let n = axis.functions();
+        let grams: [Mat<f64>; ORDERS] = std::array::from_fn(|order| axis.gram(order));
+        let mut stiffness = grams[1].clone();
+        for (side, end) in Side::BOTH.into_iter().zip(ends) {
+            let i = axis.layer(side, 0);
+            stiffness[(i, i)] += end.exchange;
+        }
+        let free = free_unknowns(axis, ends);
+        let reduced = eigenvectors(restrict(&stiffness, &free), restrict(&grams[0], &free));
+        let mut vectors = Mat::from_fn(n, n, |i, k| match free[i] {
+            Some(row) if k < reduced.ncols() => reduced[(row, k)],
+            _ => 0.0,
+        });
+        let has_constant = ends.iter().all(|end| !end.value && end.exchange == 0.0);
+        if has_constant {
+            purify_constant(&mut vectors, &axis.integrals());
+        }
+
+        let images = grams.each_ref().map(|gram| product(gram.as_ref(), vectors.as_ref()));
+        let flat = |k: usize, order: usize| has_constant && k == 0 && order > 0;
+        let inside = std::array::from_fn(|order| {
+            let quotient = |k| (0..n).map(|i| vectors[(i, k)] * images[order][(i, k)]).sum::<f64>();
+            (0..n).map(|k| if flat(k, order) { 0.0 } else { quotient(k).max(0.0) }).collect()
+        });
+        let at_end = Side::BOTH.map(|side| {
+            let (element, s) = axis.end(side);
+            std::array::from_fn(|order| {
+                let basis = axis.basis(element, s, order);
+                let value = |k| basis.iter().zip(element..).map(|(b, i)| b * vectors[(i % n, k)]).sum::<f64>();
+                (0..n).map(|k| value(k).powi(2)).collect()
+            })
+        });
+        AxisModes {
+            tests: vectors.transpose().to_owned(),
+            analysis: images[0].transpose().to_owned(),
+            vectors,
+            inside,
+            at_end,
+        }
+    }
+}
+
+fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(a.nrows(), b.ncols());
+    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+    result
+}
+
+fn restrict(matrix: &Mat<f64>, free: &[Option<usize>]) -> Mat<f64> {
+    let count = free.iter().flatten().max().map_or(0, |last| last + 1);
+    let mut reduced = Mat::zeros(count, count);
+    let kept = || free.iter().enumerate().filter_map(|(i, to)| Some((i, (*to)?)));
+    for (j, column) in kept() {
+        kept().for_each(|(i, row)| reduced[(row, column)] += matrix[(i, j)]);
+    }
+    reduced
+}
+
+fn eigenvectors(mut stiffness: Mat<f64>, mass: Mat<f64>) -> Mat<f64> {
+    if mass.nrows() == 0 {
+        return mass;
+    }
+    let factor = mass.llt(faer::Side::Lower).expect("a mass matrix is positive definite");
+    solve_lower_triangular_in_place(factor.L(), stiffness.as_mut(), Par::Seq);
+    solve_lower_triangular_in_place(factor.L(), stiffness.as_mut().transpose_mut(), Par::Seq);
+    // Of order 1, so that no threshold inside the eigensolver depends on the unit of length.
+    stiffness /= stiffness.norm_max().max(f64::MIN_POSITIVE.sqrt());
+    let eigen = stiffness.self_adjoint_eigen(faer::Side::Lower);
+    let mut vectors = eigen.expect("a finite symmetric matrix has eigenvectors").U().to_owned();
+    solve_upper_triangular_in_place(factor.L().transpose(), vectors.as_mut(), Par::Seq);
+    vectors
+}
+
+/// Makes mode 0 exactly constant and the others' means zero to rounding: mass depends on it.
+fn purify_constant(vectors: &mut Mat<f64>, integrals: &[f64]) {
+    let length: f64 = integrals.iter().sum();
+    vectors.col_as_slice_mut(0).fill(length.sqrt().recip());
+    for k in 1..vectors.ncols() {
+        let mode = vectors.col_as_slice_mut(k);
+        let mean = mode.iter().zip(integrals).map(|(v, w)| v * w).sum::<f64>() / length;
+        mode.iter_mut().for_each(|v| *v -= mean);
+    }
+}
+
+/// Eigenproblems already solved. Only a changing exchange coefficient makes many.
+#[derive(Default)]
+pub struct ModeLibrary(Mutex<Vec<(Axis, Ends, Arc<AxisModes>)>>);
+
+impl ModeLibrary {
+    const CAPACITY: usize = 32;
+
+    pub fn modes(&self, mesh: &Mesh, ends: &[Ends; 3]) -> Modes {
+        let mut known = self.0.lock().expect("no holder panics");
+        Modes(std::array::from_fn(|a| {
+            let (axis, ends) = (&mesh.axes[a], &ends[a]);
+            let entry = match known.iter().position(|k| k.0 == *axis && k.1 == *ends) {
+                Some(index) => known.remove(index),
+                None => (axis.clone(), *ends, Arc::new(AxisModes::new(axis, ends))),
+            };
+            let modes = Arc::clone(&entry.2);
+            known.truncate(Self::CAPACITY);
+            known.insert(0, entry);
+            modes
+        }))
+    }
+}
+
+/// A coefficient times the square of a jet, over a region.
+#[derive(Clone, Copy, Debug)]
+pub struct Square {
+    pub region: Region,
+    pub jet: Jet,
+    pub coefficient: f64,
+}
+
+/// The modes of the box for one component's boundary conditions, as columns of a matrix V.
+#[derive(Clone)]
+pub struct Modes([Arc<AxisModes>; 3]);
+
+impl Modes {
+    /// V a: the spline with these amplitudes.
+    pub fn synthesise(&self, amplitudes: &[f64]) -> Vec<f64> {
+        kronecker(self.0.each_ref().map(|m| m.vectors.as_ref()), amplitudes)
+    }
+
+    /// V^T f: a load's work on each mode.
+    pub fn test(&self, load: &[f64]) -> Vec<f64> {
+        kronecker(self.0.each_ref().map(|m| m.tests.as_ref()), load)
+    }
+
+    /// V^T M x: a spline's amplitudes.
+    pub fn analyse(&self, spline: &[f64]) -> Vec<f64> {
+        kronecker(self.0.each_ref().map(|m| m.analysis.as_ref()), spline)
+    }
+
+    /// The value of a sum of squares on each mode; zero on the padding.
+    pub fn spectrum(&self, squares: impl IntoIterator<Item = Square>) -> Vec<f64> {
+        let mut spectrum = vec![0.0; self.0.iter().map(|m| m.vectors.ncols()).product()];
+        for square in squares {
+            let [x, y, z] = self.factors(square.region, square.jet);
+            let across = z.iter().flat_map(|z| y.iter().map(move |y| square.coefficient * y * z));
+            for (row, factor) in spectrum.chunks_mut(x.len()).zip(across) {
+                row.iter_mut().zip(x).for_each(|(value, x)| *value += factor * x);
+            }
+        }
+        spectrum
+    }
+
+    /// The mean over the modes of a jet's square.
+    pub fn mean_square(&self, region: Region, jet: Jet) -> f64 {
+        let mean = |factor: &&[f64]| factor.iter().sum::<f64>() / factor.len() as f64;
+        self.factors(region, jet).iter().map(mean).product()
+    }
+
+    fn factors(&self, region: Region, jet: Jet) -> [&[f64]; 3] {
+        std::array::from_fn(|a| {
+            let order = usize::from(jet.order[a]);
+            match region {
+                Region::Face(face) if face.axis == a => &self.0[a].at_end[face.side as usize][order][..],
+                _ => &self.0[a].inside[order][..],
+            }
+        })
+    }
+}
+
+/// The squares that make up `coefficient * |grad x|^2`.
+pub fn laplacian(component: usize, dimension: usize, coefficient: f64) -> impl Iterator<Item = Square> {
+    (0..dimension).map(move |axis| Square {
+        region: Region::Volume,
+        jet: Jet::value(component).along(axis),
+        coefficient,
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use std::f64::consts::PI;
+
+    #[test]
+    fn low_eigenvalues_are_those_of_the_string() {
+        let held = End { value: true, ..End::default() };
+        let free = End::default();
+        for (ends, periodic, waves) in [
+            ([free, free], false, [0.0, 1.0, 2.0]),
+            ([held, held], false, [1.0, 2.0, 3.0]),
+            ([held, free], false, [0.5, 1.5, 2.5]),
+            ([free, free], true, [0.0, 2.0, 2.0]),
+        ] {
+            let modes = AxisModes::new(&Axis::uniform(0.0, 1e-7, 40, 3, periodic), &ends);
+            for (got, wave) in modes.inside[1].iter().zip(waves) {
+                assert!((got.sqrt() * 1e-7 / PI - wave).abs() < 1e-6, "{ends:?}");
+            }
+        }
+    }
+}

@@ -1,0 +1,126 @@
+//! Motions that cost no energy and that no boundary condition stops.
+
+use super::modes::Ends;
+use super::system::System;
+use crate::Cause;
+use crate::algebra::{dot, outer};
+use crate::operator::Sources;
+use crate::problem::{Kind, Problem, Side};
+use crate::spline::Fields;
+
+/// A displacement component, and the axis that it points along.
+type Along = (usize, usize);
+
+#[derive(Clone, Copy, Debug)]
+pub enum RigidMotion {
+    /// A constant added to one component.
+    Shift(usize),
+    /// A rotation in the plane of two displacement components.
+    Turn(Along, Along),
+}
+
+pub fn free_motions(problem: &Problem, ends: &[[Ends; 3]]) -> Vec<RigidMotion> {
+    let components = || problem.components.iter().enumerate();
+    let unheld = |k: usize| ends[k].iter().flatten().all(|end| !end.value);
+    let mut motions: Vec<RigidMotion> = components()
+        .filter(|&(k, c)| c.floats && !c.kind.evolves() && unheld(k))
+        .map(|(k, _)| RigidMotion::Shift(k))
+        .collect();
+
+    let floating: Vec<Along> = components()
+        .filter_map(|(k, c)| match c.kind {
+            Kind::Displacement(axis) if c.floats && !problem.domain.periodic[axis] => Some((k, axis)),
+            _ => None,
+        })
+        .collect();
+    // A component may grow linearly along `axis` if at most one face across that axis holds it.
+    let may_tilt = |k: usize, axis: usize| {
+        let [low, high] = ends[k][axis];
+        let elsewhere = (0..3).filter(|&a| a != axis).any(|a| ends[k][a].iter().any(|end| end.value));
+        !(elsewhere || low.slope || high.slope || low.value && high.value)
+    };
+    for (n, &first) in floating.iter().enumerate() {
+        for &second in &floating[n + 1..] {
+            if problem.energy.rotates_freely && may_tilt(first.0, second.1) && may_tilt(second.0, first.1) {
+                motions.push(RigidMotion::Turn(first, second));
+            }
+        }
+    }
+    motions
+}
+
+impl RigidMotion {
+    /// The linear functional that a solve leaves unchanged: the mean value, or the mean spin.
+    pub fn gauge(self, system: &System) -> Fields {
+        let (mesh, mut gauge) = (&system.mesh, system.zeros());
+        match self {
+            RigidMotion::Shift(k) => gauge.component_mut(k).copy_from_slice(&mesh.integrals),
+            RigidMotion::Turn(first, second) => {
+                for (k, across, sign) in [(first.0, second.1, -1.0), (second.0, first.1, 1.0)] {
+                    let mut factors = mesh.axes.each_ref().map(|axis| axis.integrals());
+                    factors[across].fill(0.0);
+                    for side in Side::BOTH {
+                        factors[across][mesh.axes[across].layer(side, 0)] = sign * side.outward();
+                    }
+                    let values = outer(factors.each_ref().map(Vec::as_slice));
+                    gauge.component_mut(k).copy_from_slice(&values);
+                }
+            }
+        }
+        gauge
+    }
+
+    /// The motion itself, to first order.
+    fn shape(self, system: &System) -> Fields {
+        let (mesh, mut shape) = (&system.mesh, system.zeros());
+        match self {
+            RigidMotion::Shift(k) => shape.component_mut(k).fill(1.0),
+            RigidMotion::Turn(first, second) => {
+                for (k, across, sign) in [(first.0, second.1, -1.0), (second.0, first.1, 1.0)] {
+                    let pivot = match system.ends[k][across].map(|end| end.value) {
+                        [true, _] => 0.0,
+                        [_, true] => 1.0,
+                        _ => 0.5,
+                    };
+                    let pivot = mesh.domain.origin[across] + pivot * mesh.domain.size[across];
+                    let places = mesh.axes[across].greville();
+                    for (flat, value) in shape.component_mut(k).iter_mut().enumerate() {
+                        *value = sign * (places[mesh.indices(flat)[across]] - pivot);
+                    }
+                }
+            }
+        }
+        shape
+    }
+}
+
+impl System<'_> {
+    pub(super) fn floats(&self, component: usize) -> bool {
+        self.rigid.iter().any(|m| matches!(m, RigidMotion::Shift(k) if *k == component))
+    }
+
+    /// Refuses loads that would drive a free motion without end.
+    pub(super) fn check_balance(&self, sources: Sources) -> Result<(), Cause> {
+        /// Above the quadrature error of loads that balance exactly.
+        const IMBALANCE: f64 = 1e-4;
+        let terms = &self.problem.energy.loads;
+        if self.rigid.is_empty() || terms.is_empty() {
+            return Ok(());
+        }
+        let loads = self.mesh.apply(terms, sources, &self.zeros());
+        for &motion in &self.rigid {
+            let shape = motion.shape(self);
+            let net = dot(&loads, &shape);
+            let gross: f64 = loads.iter().zip(shape.iter()).map(|(f, r)| (f * r).abs()).sum();
+            if net.abs() > IMBALANCE * gross {
+                return Err(match motion {
+                    RigidMotion::Shift(k) => {
+                        Cause::UnbalancedForce { component: self.problem.components[k].name.clone(), net }
+                    }
+                    RigidMotion::Turn(..) => Cause::UnbalancedMoment { net },
+                });
+            }
+        }
+        Ok(())
+    }
+}

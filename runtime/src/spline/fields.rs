@@ -1,0 +1,68 @@
+//! The coefficients of several splines in one vector.
+
+use std::ops::{Deref, DerefMut};
+
+/// Each component's coefficients in turn, x fastest, then the cell's unknowns.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Fields {
+    values: Vec<f64>,
+    stride: usize,
+    components: usize,
+}
+
+impl Fields {
+    pub fn zeros(components: usize, stride: usize, cell_unknowns: usize) -> Self {
+        Fields { values: vec![0.0; components * stride + cell_unknowns], stride, components }
+    }
+
+    pub fn zeros_like(&self) -> Self {
+        Fields::zeros(self.components, self.stride, self.cell().len())
+    }
+
+    pub fn component(&self, index: usize) -> &[f64] {
+        &self.values[index * self.stride..][..self.stride]
+    }
+
+    pub fn component_mut(&mut self, index: usize) -> &mut [f64] {
+        &mut self.values[index * self.stride..][..self.stride]
+    }
+
+    pub fn components_mut(&mut self) -> Vec<&mut [f64]> {
+        let splines = &mut self.values[..self.components * self.stride];
+        splines.chunks_mut(self.stride).collect()
+    }
+
+    pub fn cell(&self) -> &[f64] {
+        &self.values[self.components * self.stride..]
+    }
+
+    pub fn cell_mut(&mut self) -> &mut [f64] {
+        &mut self.values[self.components * self.stride..]
+    }
+
+    /// `self - other`.
+    pub fn minus(&self, other: &Fields) -> Fields {
+        let mut difference = self.clone();
+        difference.add(-1.0, other);
+        difference
+    }
+
+    /// Adds `factor` times `other`.
+    pub fn add(&mut self, factor: f64, other: &[f64]) {
+        crate::algebra::add_scaled(self, factor, other);
+    }
+}
+
+impl Deref for Fields {
+    type Target = [f64];
+
+    fn deref(&self) -> &[f64] {
+        &self.values
+    }
+}
+
+impl DerefMut for Fields {
+    fn deref_mut(&mut self) -> &mut [f64] {
+        &mut self.values
+    }
+}

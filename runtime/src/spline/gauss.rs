@@ -1,0 +1,41 @@
+//! Gauss-Legendre quadrature.
+
+/// The `n` points and weights on [0, 1], ascending.
+pub fn gauss_legendre(n: usize) -> Vec<(f64, f64)> {
+    (0..n)
+        .map(|i| {
+            let mut x = -(std::f64::consts::PI * (i as f64 + 0.75) / (n as f64 + 0.5)).cos();
+            for _ in 0..8 {
+                let (value, slope) = legendre(n, x);
+                x -= value / slope;
+            }
+            let slope = legendre(n, x).1;
+            (0.5 * (x + 1.0), 1.0 / ((1.0 - x * x) * slope * slope))
+        })
+        .collect()
+}
+
+fn legendre(n: usize, x: f64) -> (f64, f64) {
+    let (mut previous, mut value) = (1.0, x);
+    for k in 1..n {
+        let k = k as f64;
+        (previous, value) = (value, ((2.0 * k + 1.0) * x * value - k * previous) / (k + 1.0));
+    }
+    (value, n as f64 * (x * value - previous) / (x * x - 1.0))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn n_points_integrate_degree_2n_minus_1() {
+        for n in 1..=6 {
+            for degree in 0..2 * n as i32 {
+                let rule = gauss_legendre(n);
+                let sum: f64 = rule.iter().map(|(x, w)| w * x.powi(degree)).sum();
+                assert!((sum - 1.0 / f64::from(degree + 1)).abs() < 1e-15);
+            }
+        }
+    }
+}

@@ -1,0 +1,13 @@
+//! Tensor-product B-spline spaces, and grids of points on them.
+
+mod axis;
+mod fields;
+mod gauss;
+mod grid;
+
+pub use axis::Axis;
+pub use fields::Fields;
+pub use gauss::gauss_legendre;
+#[cfg(test)]
+pub use grid::AxisRule;
+pub use grid::{Grid, LANES, Lanes};
