@@ -1,0 +1,209 @@
+//! `boundary` blocks. On a face, a later entry replaces an earlier one for the same thing.
+
+use mcs_runtime::problem::{Face, Holds};
+
+use super::context::Context;
+use super::expression::Env;
+use super::fields::{Target, unit_of};
+use super::scope::{Block, Declared, surface_energy};
+use super::value::Value;
+use super::{Checked, Checker};
+use crate::diagnostic::{Diagnostic, choices};
+use crate::graph::Id;
+use crate::model::{Constraint, FieldKind, Flux, Located, Symbol};
+use crate::source::Span;
+use crate::syntax::{Entry, Expr, ExprKind};
+use crate::units::Unit;
+
+/// What an entry prescribes.
+#[derive(Clone, Copy, PartialEq)]
+enum Condition {
+    Value,
+    Slope,
+    Traction,
+    Influx,
+    Reservoir,
+}
+
+impl<'t> Checker<'t> {
+    fn faces_of(&mut self, block: &Declared<Block<'t>>) -> Checked<Vec<Face>> {
+        self.faces(block.item.labels.iter().map(|label| (&label.text[..], label.span)))
+    }
+
+    pub(super) fn boundaries(&mut self) {
+        for block in &self.scope.boundaries {
+            let Ok(faces) = self.faces_of(block) else { continue };
+            if faces.is_empty() {
+                self.report(
+                    Diagnostic::warning("every axis is periodic, so there is no boundary for this to act on")
+                        .at(block.span, ""),
+                );
+            }
+            for entry in block.item.entries.iter().filter(|entry| surface_energy(entry).is_none()) {
+                let _ = self.boundary_entry(entry, &faces, &Env::of(block.file));
+            }
+        }
+        let boundary = self.model.boundary.clone();
+        for (&(face, component), traction) in &boundary.tractions {
+            let held =
+                boundary.constraints.iter().find(|c| (c.face, c.component, c.holds) == (face, component, Holds::Value));
+            if let Some(held) = held
+                .filter(|held| held.data.span < traction.span && self.model.graph.constant(traction.value) != Some(0.0))
+            {
+                let message = format!(
+                    "this traction does not move `{}`, which is prescribed on the same face",
+                    self.model.components[component].name
+                );
+                self.report(Diagnostic::warning(message).at(traction.span, "").at(held.data.span, "prescribed here"));
+            }
+        }
+    }
+
+    fn boundary_entry(&mut self, entry: &'t Entry, faces: &[Face], env: &Env<'t>) -> Checked<()> {
+        let left = match &entry.prefix {
+            None => self.left_side(&entry.target, env),
+            Some(prefix) if prefix.text == "influx" => {
+                self.target(&entry.target, env).map(|target| (Condition::Influx, target))
+            }
+            Some(prefix) if prefix.text == "energy" => {
+                self.error(entry.target.span, "a surface energy needs a plain name, as in `energy W = ...`")
+            }
+            Some(prefix) => {
+                let help = if prefix.text.ends_with("flux") {
+                    "write `influx`, which is positive inward".to_owned()
+                } else {
+                    choices(&prefix.text, &["influx", "energy"])
+                };
+                self.fail(
+                    Diagnostic::error(format!("unknown boundary condition `{}`", prefix.text))
+                        .at(prefix.span, "")
+                        .help(help),
+                )
+            }
+        };
+        let value = self.evaluate(&entry.value, env);
+        let ((condition, target), value) = (left?, value?);
+        let (name, kind, span) = (&target.field.name, target.field.kind, value.span);
+        let (what, unit, context) = match (condition, kind == FieldKind::Conserved) {
+            (Condition::Value | Condition::Slope, true) => {
+                let help =
+                    format!("hold its potential with `mu({name}) = ...`, or give its flux with `influx {name} = ...`");
+                return self.fail(
+                    Diagnostic::error(format!("the conserved field `{name}` cannot be prescribed on a boundary"))
+                        .at(target.span, "")
+                        .help(help),
+                );
+            }
+            (Condition::Influx | Condition::Reservoir, false) => {
+                let help = format!("prescribe its value with `{name} = ...`, or add a surface energy");
+                return self.fail(
+                    Diagnostic::error(format!("`{name}` is not conserved, so it has no influx and no reservoir"))
+                        .at(target.span, "")
+                        .help(help),
+                );
+            }
+            (Condition::Value, _) => (format!("the boundary value of `{name}`"), unit_of(kind), Context::Constraint),
+            (Condition::Slope, _) => (format!("`dn({name})`"), unit_of(kind) / Unit::METRE, Context::Constraint),
+            (Condition::Traction, _) => ("a traction".to_owned(), Unit::PASCAL, Context::Traction),
+            (Condition::Influx, _) => (format!("the influx of `{name}`"), Unit::METRE / Unit::SECOND, Context::Flux),
+            (Condition::Reservoir, _) => (format!("`mu({name})`"), Unit::PASCAL, Context::Flux),
+        };
+        self.admit(&value, context, &what)?;
+        let value = self.in_plane(value)?;
+        let entries = self.spread(&target, value, unit, &what)?;
+        for &face in faces {
+            entries
+                .iter()
+                .for_each(|&(component, value)| self.prescribe(condition, face, component, Located { value, span }));
+        }
+        Ok(())
+    }
+
+    /// In plane strain the normal and the position have no part out of the plane.
+    fn in_plane(&mut self, mut value: Value) -> Checked<Value> {
+        let n = self.domain.clone()?.dimension;
+        let vanishes =
+            |op| matches!(op, crate::graph::Op::Var(Symbol::Normal(axis) | Symbol::Position(axis)) if axis >= n);
+        if n < self.model.dimension {
+            value.entries = self.model.graph.rewrite(&value.entries, |_, op| vanishes(op).then_some(Id::ZERO));
+        }
+        Ok(value)
+    }
+
+    fn prescribe(&mut self, condition: Condition, face: Face, component: usize, data: Located<Id>) {
+        let (boundary, Located { value, span }) = (&mut self.model.boundary, data);
+        match condition {
+            Condition::Value | Condition::Slope => {
+                let holds = if condition == Condition::Value { Holds::Value } else { Holds::Slope };
+                boundary.constraints.retain(|c| (c.face, c.component, c.holds) != (face, component, holds));
+                boundary.constraints.push(Constraint { face, component, holds, data });
+            }
+            Condition::Traction => drop(boundary.tractions.insert((face, component), data)),
+            Condition::Influx => {
+                drop(boundary.fluxes.insert((face, component), Located { value: Flux::Influx(value), span }))
+            }
+            Condition::Reservoir => {
+                drop(boundary.fluxes.insert((face, component), Located { value: Flux::Reservoir(value), span }))
+            }
+        }
+    }
+
+    fn left_side(&mut self, expr: &'t Expr, env: &Env<'t>) -> Checked<(Condition, Target)> {
+        let is_field = |name: &str| self.model.fields.iter().any(|field| field.name == name);
+        match &expr.kind {
+            ExprKind::Index(base, indices) => {
+                let (condition, base) = self.left_side(base, env)?;
+                Ok((condition, self.pick(base, indices, expr.span, env)?))
+            }
+            ExprKind::Call { function, arguments, .. }
+                if arguments.len() == 1 && matches!(&function.text[..], "dn" | "mu") =>
+            {
+                Ok((
+                    if function.text == "dn" { Condition::Slope } else { Condition::Reservoir },
+                    self.target(&arguments[0], env)?,
+                ))
+            }
+            ExprKind::Name(name) if is_field(name) => Ok((Condition::Value, self.target(expr, env)?)),
+            ExprKind::Name(name) if name == "traction" => match self.model.displacement() {
+                Some(field) => {
+                    Ok((Condition::Traction, Target { field: field.clone(), member: None, span: expr.span }))
+                }
+                None => self.error(expr.span, "a traction needs a displacement, and the model has none"),
+            },
+            _ => {
+                let text = self.scope.tree.sources.text(expr.span);
+                let entries = self.model.fields.iter().flat_map(|field| match (field.kind, &field.name) {
+                    (FieldKind::Conserved, name) => vec![format!("influx {name}"), format!("mu({name})")],
+                    (FieldKind::Displacement, name) => vec![name.clone(), format!("dn({name})"), "traction".to_owned()],
+                    (_, name) => vec![name.clone()],
+                });
+                let entries: Vec<String> = entries.chain(["energy W".to_owned()]).collect();
+                let help = choices(text, &entries.iter().map(String::as_str).collect::<Vec<_>>());
+                self.fail(
+                    Diagnostic::error(format!("`{text}` is not something that a boundary can prescribe"))
+                        .at(expr.span, "")
+                        .help(help),
+                )
+            }
+        }
+    }
+
+    /// One density for all faces, which selects among those given under this name.
+    pub(super) fn surface_energy(&mut self, name: &str, span: Span) -> Checked<Value> {
+        let (what, unit, mut density) = (format!("the surface energy `{name}`"), Unit::PASCAL * Unit::METRE, Id::ZERO);
+        for block in &self.scope.boundaries {
+            for (_, expr) in
+                block.item.entries.iter().filter_map(surface_energy).filter(|(own, _)| own.as_name() == Some(name))
+            {
+                let value = self.evaluate(expr, &Env::of(block.file))?;
+                self.admit(&value, Context::SurfaceEnergy, &what)?;
+                let value = self.expect(value, &[], unit, &what)?[0];
+                for face in self.faces_of(block)? {
+                    let here = self.model.graph.variable(Symbol::OnFace(face));
+                    density = self.model.graph.select(here, value, density);
+                }
+            }
+        }
+        Ok(Value::scalar(density, self.unit(unit), span))
+    }
+}

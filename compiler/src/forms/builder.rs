@@ -1,0 +1,231 @@
+//! Lowers the model's graph to one over the runtime's inputs, and compiles forms from it.
+
+use indexmap::IndexMap;
+use mcs_runtime::problem::{Domain, Face, Form, Holds, Input, Jet, Origin, Output, Region, Slot, Term};
+
+use super::{Built, KernelSize};
+use crate::diagnostic::Diagnostic;
+use crate::graph::{Graph, Id, Program};
+use crate::jit::JitKernel;
+use crate::limits;
+use crate::model::{Cell, Model, Subject, Symbol};
+
+/// An entry of the periodic cell's mean displacement gradient.
+#[derive(Clone, Copy)]
+enum MeanGradient {
+    Given(Id),
+    Unknown(usize),
+}
+
+/// What a form evaluates, kept for explaining a fault.
+#[derive(Clone)]
+pub struct Account {
+    pub subjects: Vec<Subject>,
+    pub region: Region,
+}
+
+/// The outputs of a form being built; contributions to one output add up.
+#[derive(Clone, Default)]
+pub struct Outputs(pub IndexMap<Output, Id>);
+
+#[derive(Clone)]
+pub struct Builder {
+    pub model: Model,
+    pub domain: Domain,
+    pub graph: Graph<Input>,
+    /// The runtime's index of each of the model's components. Plane strain drops one.
+    index: Vec<Option<usize>>,
+    mean_gradient: [[MeanGradient; 3]; 3],
+    pub cell_unknowns: usize,
+    pub accounts: Vec<Account>,
+    pub sizes: Vec<KernelSize>,
+}
+
+pub fn face_of(region: Region) -> Option<Face> {
+    match region {
+        Region::Face(face) => Some(face),
+        _ => None,
+    }
+}
+
+impl Builder {
+    pub fn new(model: &Model, domain: Domain) -> Self {
+        let mut kept = 0..;
+        let in_plane = |k: usize| model.axis_of(k).is_none_or(|axis| axis < domain.dimension);
+        let mut builder = Builder {
+            index: (0..model.components.len()).map(|k| in_plane(k).then(|| kept.next()).flatten()).collect(),
+            model: model.clone(),
+            domain,
+            graph: Graph::default(),
+            mean_gradient: [[MeanGradient::Given(Id::ZERO); 3]; 3],
+            cell_unknowns: 0,
+            accounts: Vec::new(),
+            sizes: Vec::new(),
+        };
+        let n = builder.domain.dimension;
+        match model.cell.as_ref().map(|cell| &cell.value) {
+            Some(Cell::Gradient(entries)) => {
+                for (k, entry) in builder.lower(entries, Slot::State, Region::Volume).into_iter().enumerate() {
+                    builder.mean_gradient[k / n][k % n] = MeanGradient::Given(entry);
+                }
+            }
+            Some(Cell::Stress(_)) => builder.free_the_cell(),
+            None => {}
+        }
+        builder
+    }
+
+    /// Makes an unknown of each entry that a periodic axis allows and that is not a rigid rotation.
+    fn free_the_cell(&mut self) {
+        let held = [0, 1, 2].map(|axis| {
+            let mut constraints = self.model.boundary.constraints.iter();
+            constraints.any(|c| c.holds == Holds::Value && self.model.axis_of(c.component) == Some(axis))
+        });
+        let (n, periodic) = (self.domain.dimension, self.domain.periodic);
+        for (i, j) in (0..n * n).map(|k| (k / n, k % n)).filter(|&(i, j)| periodic[j] && !held[i]) {
+            if i > j && periodic[i] && !held[j] {
+                self.mean_gradient[i][j] = self.mean_gradient[j][i];
+            } else if periodic[i] || held[j] {
+                self.mean_gradient[i][j] = MeanGradient::Unknown(self.cell_unknowns);
+                self.cell_unknowns += 1;
+            }
+        }
+    }
+
+    /// The model's and the runtime's index of each component that the runtime has.
+    pub fn kept(&self) -> Vec<(usize, usize)> {
+        self.index.iter().enumerate().filter_map(|(k, own)| Some((k, (*own)?))).collect()
+    }
+
+    /// The runtime's jet for the value of one of the model's components.
+    pub fn value(&self, component: usize) -> Jet {
+        Jet::value(self.index[component].expect("the checker admits no data out of the plane"))
+    }
+
+    pub fn regions(&self) -> Vec<Region> {
+        [Region::Volume].into_iter().chain(self.domain.faces().map(Region::Face)).collect()
+    }
+
+    pub fn input(&mut self, slot: Slot, jet: Jet) -> Id {
+        self.graph.variable(Input::Jet(slot, jet))
+    }
+
+    pub fn mean_gradient(&mut self, slot: Slot, i: usize, j: usize) -> Id {
+        match self.mean_gradient[i][j] {
+            MeanGradient::Given(entry) => entry,
+            MeanGradient::Unknown(k) => self.graph.variable(Input::Cell(slot, k)),
+        }
+    }
+
+    /// The part of a jet of the model's that comes from the cell: u is periodic plus H X.
+    pub fn affine_part(&mut self, slot: Slot, jet: Jet) -> Id {
+        let Some(i) = self.model.axis_of(jet.component) else { return Id::ZERO };
+        let mut terms = Vec::new();
+        for j in 0..self.domain.dimension {
+            let factor = match jet.total_order() {
+                0 => self.graph.variable(Input::Position(j)),
+                1 if jet.order[j] == 1 => Id::ONE,
+                _ => Id::ZERO,
+            };
+            terms.push((self.mean_gradient(slot, i, j), factor));
+        }
+        self.graph.dot(terms)
+    }
+
+    fn symbol(&mut self, symbol: Symbol, slot: Slot, face: Option<Face>) -> Id {
+        let n = self.domain.dimension;
+        match symbol {
+            Symbol::Field(jet) | Symbol::Potential(jet) | Symbol::Seed(jet)
+                if jet.order[n..].iter().any(|&k| k > 0) =>
+            {
+                Id::ZERO
+            }
+            Symbol::Field(jet) => self.index[jet.component].map_or(Id::ZERO, |component| {
+                let (periodic, affine) = (self.input(slot, Jet { component, ..jet }), self.affine_part(slot, jet));
+                self.graph.add(periodic, affine)
+            }),
+            Symbol::Potential(jet) => {
+                self.input(Slot::Potential, Jet { order: jet.order, ..self.value(jet.component) })
+            }
+            Symbol::Seed(jet) => self.input(Slot::Seed, jet),
+            Symbol::Position(axis) if axis < n => self.graph.variable(Input::Position(axis)),
+            Symbol::Time => self.graph.variable(Input::Time),
+            Symbol::Normal(axis) => {
+                self.graph.number(face.filter(|face| face.axis == axis).map_or(0.0, |face| face.side.outward()))
+            }
+            Symbol::OnFace(own) => self.graph.number(f64::from(face == Some(own))),
+            Symbol::Reduced(slot) => self.graph.variable(Input::Reduced(slot)),
+            Symbol::Position(_) | Symbol::Strain(..) => Id::ZERO,
+        }
+    }
+
+    /// The model's expressions on a region, with the fields read from `slot`.
+    pub fn lower(&mut self, roots: &[Id], slot: Slot, region: Region) -> Vec<Id> {
+        let roots = self.model.expand_strains(roots);
+        let symbols = self.model.graph.variables(&roots);
+        let inputs: IndexMap<Symbol, Id> =
+            symbols.into_iter().map(|symbol| (symbol, self.symbol(symbol, slot, face_of(region)))).collect();
+        self.graph.import(&self.model.graph, &roots, |_, symbol| inputs[&symbol])
+    }
+
+    pub fn lower_one(&mut self, root: Id, slot: Slot, region: Region) -> Id {
+        self.lower(&[root], slot, region)[0]
+    }
+
+    pub fn add_to(&mut self, outputs: &mut Outputs, output: Output, value: Id) {
+        if value != Id::ZERO {
+            let total = outputs.0.entry(output).or_insert(Id::ZERO);
+            *total = self.graph.add(*total, value);
+        }
+    }
+
+    /// The derivative of `outputs` by the state, applied to a direction.
+    pub fn linearise(&mut self, outputs: &Outputs) -> Outputs {
+        let tested = || outputs.0.iter().filter(|(output, _)| **output != Output::Energy);
+        let roots: Vec<Id> = tested().map(|(_, &value)| value).collect();
+        let slopes = self.graph.forward(&roots, |graph, op| match op {
+            crate::graph::Op::Var(Input::Jet(Slot::State, jet)) => {
+                Some(graph.variable(Input::Jet(Slot::Direction, jet)))
+            }
+            crate::graph::Op::Var(Input::Cell(Slot::State, k)) => Some(graph.variable(Input::Cell(Slot::Direction, k))),
+            _ => None,
+        });
+        Outputs(tested().map(|(&output, _)| output).zip(slopes).filter(|&(_, slope)| slope != Id::ZERO).collect())
+    }
+
+    pub fn form(&mut self, region: Region, outputs: &[(Output, Id)], subjects: &[Subject]) -> Built<(Form, usize)> {
+        let roots: Vec<Id> = outputs.iter().map(|&(_, value)| value).collect();
+        let program = Program::new(&mut self.graph, &roots);
+        if program.steps.len() > limits::GRAPH {
+            let message = format!("a kernel needs more than the limit of {} operations", limits::GRAPH);
+            return Err(subjects.iter().take(1).fold(Diagnostic::error(message), |d, subject| d.at(subject.span, "")));
+        }
+        let kernel = JitKernel::compile(&program)
+            .map_err(|error| Diagnostic::error(format!("cannot generate code for this machine: {error}")))?;
+        self.accounts.push(Account { subjects: subjects.to_vec(), region });
+        let operations = program.operations();
+        let form = Form {
+            kernel: Box::new(kernel),
+            inputs: program.inputs,
+            outputs: outputs.iter().map(|&(output, _)| output).collect(),
+            origin: Origin(self.accounts.len() - 1),
+        };
+        Ok((form, operations))
+    }
+
+    /// No term if there are no outputs: a model pays only for what it uses.
+    pub fn term(
+        &mut self,
+        role: Option<&'static str>,
+        region: Region,
+        outputs: &Outputs,
+        subjects: &[Subject],
+    ) -> Built<Option<Term>> {
+        if outputs.0.is_empty() {
+            return Ok(None);
+        }
+        let (form, operations) = self.form(region, &Vec::from_iter(outputs.0.clone()), subjects)?;
+        self.sizes.extend(role.filter(|_| region == Region::Volume).map(|role| KernelSize { role, operations }));
+        Ok(Some(Term { region, form }))
+    }
+}

@@ -1,0 +1,104 @@
+//! The runtime's failures, in the terms of the source.
+
+use mcs_runtime::problem::{Fault, Input, Region, Slot};
+use mcs_runtime::{Cause, Failure};
+use rustc_hash::FxHashMap;
+
+use super::Compiled;
+use super::builder::Builder;
+use crate::diagnostic::{Diagnostic, Report};
+use crate::graph::Id;
+use crate::number::short;
+
+impl Compiled {
+    pub fn explain(&self, failure: &Failure) -> Report {
+        let model = &self.builder.model;
+        let when = failure.time.map_or("at the start".to_owned(), |time| format!("after t = {}", short(time)));
+        let plain = Diagnostic::error(format!("{failure}, {when}"));
+        let at_energies =
+            |diagnostic: Diagnostic| model.energies.iter().take(6).fold(diagnostic, |d, energy| d.at(energy.span, ""));
+        let diagnostic = match &failure.cause {
+            Cause::Undefined(fault) => {
+                let position: Vec<String> =
+                    fault.position[..self.problem.domain.dimension].iter().map(|&x| short(x)).collect();
+                self.builder.clone().explain(fault, &format!("{when}, at X = [{}]", position.join(", ")))
+            }
+            Cause::Unbounded => at_energies(plain).help(
+                "the energy falls without bound: check the sign of each highest power, and of each gradient term",
+            ),
+            Cause::UnbalancedForce { .. } | Cause::UnbalancedMoment { .. } => {
+                let loads = model
+                    .boundary
+                    .tractions
+                    .values()
+                    .filter(|traction| model.graph.constant(traction.value) != Some(0.0));
+                let mut spans: Vec<_> = loads.map(|traction| traction.span).collect();
+                spans.sort_unstable();
+                spans.dedup();
+                let plain = if spans.is_empty() {
+                    at_energies(plain)
+                } else {
+                    spans.into_iter().fold(plain, |d, span| d.at(span, "a load"))
+                };
+                plain.help("balance the loads, or prescribe the field on a face")
+            }
+            Cause::TooFast => {
+                plain.help("the solution may be blowing up, or the data may jump in time; fixed steps pass over a jump")
+            }
+            Cause::Overflow => {
+                at_energies(plain).help("a field or an energy is too large for a double; check their units")
+            }
+            Cause::Stalled | Cause::NotConverged(_) | Cause::Singular => at_energies(plain)
+                .help("an energy with a jump or a kink, or a non-convex one without a gradient term, can cause this"),
+        };
+        diagnostic.with(&model.sources)
+    }
+}
+
+impl Builder {
+    pub(super) fn explain(mut self, fault: &Fault, place: &str) -> Diagnostic {
+        let account = self.accounts[fault.origin.0].clone();
+        // A form reads the fields from one slot or the other; the source does not tell them apart.
+        let mut known: FxHashMap<Input, f64> = FxHashMap::default();
+        for &(input, value) in fault.inputs.iter().rev() {
+            let input = match input {
+                Input::Jet(Slot::Frozen, jet) => Input::Jet(Slot::State, jet),
+                Input::Cell(Slot::Frozen, k) => Input::Cell(Slot::State, k),
+                input => input,
+            };
+            known.insert(input, value);
+        }
+        let value = |builder: &Builder, id: Id| {
+            let is_known = !builder.graph.reads(&[id], |input| !known.contains_key(&input));
+            is_known.then(|| builder.graph.evaluate(&[id], |input| known[&input])[&id])
+        };
+
+        let ratio =
+            self.volume_ratio().filter(|_| account.region == Region::Volume).and_then(|ratio| value(&self, ratio));
+        if let Some((ratio, u)) = ratio.filter(|&ratio| ratio <= 0.0).zip(self.model.displacement()) {
+            let help = format!(
+                "this happens {place}; the loads or the prescribed displacements crush the body, or two faces disagree where they meet"
+            );
+            return Diagnostic::error(format!("the body turns inside out: det F = {}", short(ratio)))
+                .at(u.span, "")
+                .help(help);
+        }
+        let roots: Vec<Id> =
+            account.subjects.iter().flat_map(|s| s.requirement.iter().map(|r| r.0).chain([s.value])).collect();
+        let mut symbols = FxHashMap::default();
+        for symbol in self.model.graph.variables(&roots) {
+            let id = self.model.graph.variable(symbol);
+            let lowered = self.lower_one(id, Slot::State, account.region);
+            symbols.extend(value(&self, lowered).map(|value| (symbol, value)));
+        }
+        // The kernel did not evaluate a subject if it did not read what that subject needs.
+        let mut subjects = account.subjects;
+        let (graph, all) = (&self.model.graph, subjects.clone());
+        subjects.retain(|subject| !graph.reads(&[subject.value], |symbol| !symbols.contains_key(&symbol)));
+        self.model.explain(
+            if subjects.is_empty() { &all } else { &subjects },
+            |symbol| symbols.get(&symbol).copied(),
+            place,
+        )
+    }
+}

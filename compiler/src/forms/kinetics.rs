@@ -1,0 +1,242 @@
+//! The rate equations' coefficients: mobilities, sources, influxes and reservoirs.
+
+use std::collections::BTreeSet;
+
+use mcs_runtime::problem::{Face, Input, Jet, Kinetics, Output, Region, Slot};
+
+use super::Built;
+use super::builder::{Builder, Outputs};
+use crate::graph::{Binary, Graph, Id, Variable};
+use crate::model::{FieldKind, Flux, Located, Subject};
+
+/// A reservoir exchanges this many times more easily than one element conducts, so its potential
+/// is met to a millionth of the drop across an element.
+const RESERVOIR: f64 = 1e6;
+
+/// A symmetric matrix whose rows are the jets of potentials that drive fluxes.
+pub struct Onsager {
+    /// The model's jets.
+    pub jets: Vec<Jet>,
+    /// By rows, in the model's graph.
+    pub entries: Vec<Id>,
+}
+
+impl Builder {
+    /// The mobility between jets of two of the model's components.
+    pub fn mobility(&self, a: Jet, b: Jet) -> Id {
+        let pair = (a.component.min(b.component), a.component.max(b.component));
+        let Some(Located { value: tensor, .. }) = self.model.mobilities.get(&pair) else { return Id::ZERO };
+        let [i, j] = [a, b].map(|jet| jet.order.iter().position(|&n| n > 0).unwrap_or(0));
+        match tensor[..] {
+            [scalar] => {
+                if i == j {
+                    scalar
+                } else {
+                    Id::ZERO
+                }
+            }
+            _ => tensor[i * tensor.len().isqrt() + j],
+        }
+    }
+
+    pub fn of_kind(&self, kind: FieldKind) -> Vec<usize> {
+        (0..self.model.components.len()).filter(|&k| self.model.components[k].kind == kind).collect()
+    }
+
+    pub fn onsager(&self, kind: FieldKind) -> Onsager {
+        let values = self.of_kind(kind).into_iter().map(Jet::value);
+        let jets =
+            crate::model::kinematics::jets(values, self.domain.dimension, usize::from(kind == FieldKind::Conserved));
+        let entries = jets.iter().flat_map(|&a| jets.iter().map(move |&b| self.mobility(a, b))).collect();
+        Onsager { jets, entries }
+    }
+
+    /// The runtime's jet for one of the model's.
+    pub fn own(&self, jet: Jet) -> Jet {
+        Jet { order: jet.order, ..self.value(jet.component) }
+    }
+
+    pub fn fluxes(&self, face: Face) -> Vec<(usize, Located<Flux>)> {
+        self.model
+            .boundary
+            .fluxes
+            .iter()
+            .filter(|((own, _), _)| *own == face)
+            .map(|(&(_, k), &flux)| (k, flux))
+            .collect()
+    }
+
+    /// The sources, the mobilities and, on a face, its fluxes.
+    pub fn kinetic_subjects(&self, region: Region) -> Vec<Subject> {
+        let name = |k: usize| &self.model.components[k].name;
+        let mut subjects = Vec::new();
+        for (k, Located { value: flux, span }) in
+            super::builder::face_of(region).into_iter().flat_map(|face| self.fluxes(face))
+        {
+            let (Flux::Influx(value) | Flux::Reservoir(value)) = flux;
+            subjects.push(Subject::new(format!("the boundary flux of `{}`", name(k)), Located { value, span }));
+        }
+        for (k, component) in self.model.components.iter().enumerate() {
+            subjects
+                .extend(component.source.map(|source| Subject::new(format!("the source of `{}`", name(k)), source)));
+        }
+        for (&(k, _), Located { value: tensor, span }) in &self.model.mobilities {
+            subjects.extend(
+                tensor.iter().map(|&value| {
+                    Subject::new(format!("the mobility of `{}`", name(k)), Located { value, span: *span })
+                }),
+            );
+        }
+        subjects
+    }
+
+    /// The kinetic forms, and the model's components whose mobility is general.
+    pub fn kinetics(&mut self) -> Built<(Kinetics, BTreeSet<usize>)> {
+        let (mut kinetics, mut general) = (Kinetics::default(), BTreeSet::new());
+        if self.model.time.is_none() {
+            return Ok((kinetics, general));
+        }
+        for face in self.domain.clone().faces() {
+            self.exchange(face, &mut kinetics, &mut general)?;
+        }
+        let [mut rates, mut supply, mut transport, mut drag] = <[Outputs; 4]>::default();
+        let (mut subjects, mut varies) = (self.kinetic_subjects(Region::Volume), false);
+        for kind in [FieldKind::Conserved, FieldKind::Nonconserved] {
+            let onsager = self.onsager(kind);
+            let (jets, n) = (&onsager.jets, onsager.jets.len());
+            let matrix = self.lower(&onsager.entries, Slot::Frozen, Region::Volume);
+            let admissible = self.admissible(&onsager, kind, &mut subjects);
+            for (a, &jet) in jets.iter().enumerate() {
+                let nonuniform = self.graph.reads(&matrix[a * n..][..n], |input| input != Input::Time);
+                if nonuniform || (0..n).any(|b| b != a && matrix[a * n + b] != Id::ZERO) {
+                    general.insert(jet.component);
+                }
+                varies |= nonuniform;
+                let rate = self.only_where(admissible, matrix[a * n + a]);
+                self.add_to(&mut rates, Output::Mobility(self.own(jet)), rate);
+            }
+
+            let directions: Vec<Id> = jets.iter().map(|&jet| self.input(Slot::Direction, self.own(jet))).collect();
+            let components = self.of_kind(kind);
+            let sources: Vec<Id> = components
+                .iter()
+                .map(|&k| self.model.components[k].source.map_or(Id::ZERO, |source| source.value))
+                .collect();
+            let sources = self.lower(&sources, Slot::Frozen, Region::Volume);
+            let (operator, images, weighted) = if kind == FieldKind::Conserved {
+                let fluxes = matrix
+                    .chunks(n.max(1))
+                    .map(|row| self.graph.dot(row.iter().copied().zip(directions.iter().copied())));
+                (&mut transport, fluxes.collect(), sources.clone())
+            } else {
+                (&mut drag, solve(&mut self.graph, &matrix, &directions).0, solve(&mut self.graph, &matrix, &sources).0)
+            };
+            for (&jet, image) in jets.iter().zip(images).filter(|(jet, _)| general.contains(&jet.component)) {
+                self.add_to(operator, Output::Test(self.own(jet)), image);
+            }
+            for (n, k) in components.into_iter().enumerate() {
+                self.add_to(
+                    &mut supply,
+                    Output::Test(self.value(k)),
+                    if general.contains(&k) { weighted[n] } else { sources[n] },
+                );
+            }
+        }
+        let anywhere = if varies { Region::Volume } else { Region::Point(self.domain.origin) };
+        kinetics.rates.extend(self.term(None, anywhere, &rates, &subjects)?);
+        kinetics.supply.extend(self.term(None, Region::Volume, &supply, &subjects)?);
+        kinetics.transport.extend(self.term(Some("transport"), Region::Volume, &transport, &subjects)?);
+        kinetics.drag.extend(self.term(Some("drag"), Region::Volume, &drag, &subjects)?);
+        Ok((kinetics, general))
+    }
+
+    /// The condition that the matrix is positive definite; semidefinite will do if conserved.
+    fn admissible(&mut self, onsager: &Onsager, kind: FieldKind, subjects: &mut Vec<Subject>) -> Id {
+        let (graph, n, conserved) = (&mut self.model.graph, onsager.jets.len(), kind == FieldKind::Conserved);
+        let mut matrix = onsager.entries.clone();
+        for a in (0..n).filter(|&a| conserved && (0..n).any(|b| b != a && onsager.entries[a * n + b] != Id::ZERO)) {
+            // So that rounding does not condemn a matrix that is singular by design.
+            matrix[a * n + a] = graph.scale(1.0 + 1e-10, matrix[a * n + a]);
+        }
+        let pivots = solve(graph, &matrix, &vec![Id::ZERO; n]).1;
+        let mut all = Id::ONE;
+        for (a, (pivot, jet)) in pivots.into_iter().zip(&onsager.jets).enumerate() {
+            let holds = graph.binary(if conserved { Binary::LessEq } else { Binary::Less }, Id::ZERO, pivot);
+            all = graph.binary(Binary::And, all, holds);
+            let (k, value) = (jet.component, onsager.entries[a * n + a]);
+            let complaint = if pivot == value {
+                "a mobility must be positive"
+            } else {
+                "with its cross terms, the mobility must be positive definite"
+            };
+            let subject = Subject::new(
+                format!("the mobility of `{}`", self.model.components[k].name),
+                Located { value, span: self.model.mobilities[&(k, k)].span },
+            );
+            subjects.push(Subject { requirement: Some((holds, complaint.to_owned())), ..subject });
+        }
+        self.lower_one(all, Slot::Frozen, Region::Volume)
+    }
+
+    /// An influx j(mu) is linearised about the frozen potential: j + beta (mu_frozen - mu).
+    fn exchange(&mut self, face: Face, kinetics: &mut Kinetics, general: &mut BTreeSet<usize>) -> Built<()> {
+        let region = Region::Face(face);
+        let [mut rates, mut supply, mut transport] = <[Outputs; 3]>::default();
+        for (k, flux) in self.fluxes(face) {
+            let jet = self.value(k);
+            let (beta, inflow) = match flux.value {
+                Flux::Reservoir(potential) => {
+                    let across = Jet::value(k).along(face.axis);
+                    let mobility = self.lower_one(self.mobility(across, across), Slot::Frozen, region);
+                    let mobility = self.graph.max(mobility, Id::ZERO);
+                    let beta = self.graph.scale(RESERVOIR / self.domain.spacing(face.axis), mobility);
+                    let potential = self.lower_one(potential, Slot::Frozen, region);
+                    (beta, self.graph.mul(beta, potential))
+                }
+                Flux::Influx(influx) => {
+                    let influx = self.lower_one(influx, Slot::Frozen, region);
+                    let slope = self.graph.partial(influx, Input::Jet(Slot::Potential, jet));
+                    // An influx that rises with the potential is unstable, and stays explicit.
+                    let (fall, frozen) = (self.graph.neg(slope), self.input(Slot::Potential, jet));
+                    let beta = self.graph.max(fall, Id::ZERO);
+                    (beta, self.graph.dot([(Id::ONE, influx), (beta, frozen)]))
+                }
+            };
+            let direction = self.input(Slot::Direction, jet);
+            let outflow = self.graph.mul(beta, direction);
+            self.add_to(&mut supply, Output::Test(jet), inflow);
+            self.add_to(&mut rates, Output::Mobility(jet), beta);
+            self.add_to(&mut transport, Output::Test(jet), outflow);
+            general.extend((beta != Id::ZERO).then_some(k));
+        }
+        let subjects = self.kinetic_subjects(region);
+        kinetics.rates.extend(self.term(None, region, &rates, &subjects)?);
+        kinetics.supply.extend(self.term(None, region, &supply, &subjects)?);
+        kinetics.transport.extend(self.term(None, region, &transport, &subjects)?);
+        Ok(())
+    }
+}
+
+/// Gaussian elimination on a symmetric matrix: the solution, and the pivots.
+pub fn solve<V: Variable>(graph: &mut Graph<V>, matrix: &[Id], right: &[Id]) -> (Vec<Id>, Vec<Id>) {
+    let n = right.len();
+    let mut rows: Vec<Vec<Id>> = (0..n).map(|a| [&matrix[a * n..][..n], &[right[a]]].concat()).collect();
+    for a in 0..n {
+        let pivot = rows[a].clone();
+        for row in rows.iter_mut().skip(a + 1).filter(|row| row[a] != Id::ZERO) {
+            let (factor, vanishes) = (graph.div(row[a], pivot[a]), graph.binary(Binary::Equal, row[a], Id::ZERO));
+            let factor = graph.select(vanishes, Id::ZERO, factor);
+            for (entry, &above) in row.iter_mut().zip(&pivot).skip(a) {
+                let part = graph.mul(factor, above);
+                *entry = graph.sub(*entry, part);
+            }
+        }
+    }
+    let mut solution = vec![Id::ZERO; n];
+    for a in (0..n).rev() {
+        let known = graph.dot((a + 1..n).map(|b| (rows[a][b], solution[b])));
+        let rest = graph.sub(rows[a][n], known);
+        solution[a] = graph.div(rest, rows[a][a]);
+    }
+    (solution, (0..n).map(|a| rows[a][a]).collect())
+}

@@ -1,0 +1,104 @@
+//! From a checked model to the runtime's problem: every weak form, derived from the energy.
+
+mod builder;
+mod energy;
+mod fault;
+mod kinetics;
+mod measures;
+mod nitsche;
+mod point;
+mod start;
+
+use mcs_runtime::problem::{Component, Kind, Mobility, Problem, Scheme};
+
+use crate::diagnostic::{Diagnostic, Report};
+use crate::model::{FieldKind, Model};
+use builder::Builder;
+
+pub use point::{Argument, PointModel, PointValues};
+
+type Built<T> = Result<T, Diagnostic>;
+
+/// A problem, with what is needed to speak of it in the user's terms.
+pub struct Compiled {
+    pub problem: Problem,
+    builder: Builder,
+}
+
+#[derive(Clone, Debug)]
+pub struct KernelSize {
+    pub role: &'static str,
+    /// At each point, before any are fused.
+    pub operations: usize,
+}
+
+impl Compiled {
+    /// The kernels that a solve runs over the volume.
+    pub fn kernel_sizes(&self) -> &[KernelSize] {
+        &self.builder.sizes
+    }
+
+    /// An error about the mesh, pointing at its size.
+    pub fn mesh_error(&self, message: String, help: String) -> Report {
+        let model = &self.builder.model;
+        let places = model.domain.iter().map(|(_, span)| *span);
+        places.fold(Diagnostic::error(message).help(help), |d, span| d.at(span, "")).with(&model.sources)
+    }
+
+    /// The unit of a show or a report, if the model has units and it is not a pure number.
+    pub fn unit_of(&self, name: &str, is_report: bool) -> Option<String> {
+        let model = &self.builder.model;
+        let list = if is_report { &model.reports } else { &model.shows };
+        let unit = list.iter().find(|shown| shown.name == name)?.unit?;
+        (unit != crate::units::Unit::NONE).then(|| unit.to_string())
+    }
+
+    pub fn has_units(&self) -> bool {
+        self.builder.model.has_units
+    }
+}
+
+pub fn compile(model: &Model) -> Built<Compiled> {
+    let Some((domain, _)) = &model.domain else {
+        let help =
+            "add one, as in `domain box { size = [1, 1], elements = [64, 64] }`, here or in a file that uses this one";
+        return Err(Diagnostic::error("this is a material alone: it has no `domain` to run on").help(help));
+    };
+    let mut builder = Builder::new(model, domain.clone());
+    let (energy, floats) = builder.energy()?;
+    let (kinetics, general) = builder.kinetics()?;
+    let scheme = match model.solver.nitsche.filter(|_| model.time.is_some()) {
+        Some(penalty) => builder.nitsche(penalty)?,
+        None => Scheme::Mixed,
+    };
+    let mut components = Vec::new();
+    for (k, own) in builder.kept() {
+        let mobility = if general.contains(&k) { Mobility::General } else { Mobility::Uniform };
+        components.push(Component {
+            name: model.components[k].name.clone(),
+            kind: match model.components[k].kind {
+                FieldKind::Conserved => Kind::Conserved(mobility),
+                FieldKind::Nonconserved => Kind::Nonconserved(mobility),
+                FieldKind::Equilibrium => Kind::Equilibrium,
+                FieldKind::Displacement => Kind::Displacement(model.axis_of(k).unwrap_or_default()),
+            },
+            start: builder.start(k, own)?,
+            floats: floats[own],
+        });
+    }
+    let problem = Problem {
+        domain: domain.clone(),
+        components,
+        cell_unknowns: builder.cell_unknowns,
+        seeds: builder.seeds()?,
+        constraints: builder.constraints()?,
+        energy,
+        kinetics,
+        scheme,
+        tolerance: model.solver.tolerance,
+        time: model.time.clone(),
+        measures: builder.measures()?,
+        shows: builder.shows()?,
+    };
+    Ok(Compiled { problem, builder })
+}

@@ -1,0 +1,204 @@
+//! The loop over a row of points, two at a time: Cranelift's vectors are 128 bits wide.
+
+use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
+use cranelift_codegen::ir::types::{F64, F64X2, I64, I64X2};
+use cranelift_codegen::ir::{AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, Type, Value};
+use cranelift_codegen::isa::TargetFrontendConfig;
+use cranelift_frontend::FunctionBuilder;
+use mcs_runtime::problem::Row;
+
+use crate::graph::{Binary, Id, Op, Program, Unary};
+
+pub fn function<V>(mut builder: FunctionBuilder, program: &Program<V>, target: TargetFrontendConfig) {
+    builder.func.signature.params = vec![AbiParam::new(I64); 3];
+    let [entry, body, exit] = [(); 3].map(|()| builder.create_block());
+    builder.append_block_params_for_function_params(entry);
+    builder.switch_to_block(entry);
+    let [inputs, outputs, bytes] = [0, 1, 2].map(|k| builder.block_params(entry)[k]);
+    let end = builder.ins().iadd(inputs, bytes);
+    builder.ins().jump(body, &[inputs.into(), outputs.into()]);
+
+    let [inputs, outputs] = [(); 2].map(|()| builder.append_block_param(body, I64));
+    builder.switch_to_block(body);
+    let mut emitter = Emitter { builder, steps: &program.steps, values: vec![None; program.steps.len()], inputs };
+    emitter.body(&program.outputs, outputs);
+
+    let mut builder = emitter.builder;
+    let stride = builder.ins().iconst(I64, 16);
+    let [inputs, outputs] = [inputs, outputs].map(|pointer| builder.ins().iadd(pointer, stride));
+    let more = builder.ins().icmp(IntCC::NotEqual, inputs, end);
+    builder.ins().brif(more, body, &[inputs.into(), outputs.into()], exit, &[]);
+    builder.switch_to_block(exit);
+    builder.ins().return_(&[]);
+    builder.seal_all_blocks();
+    builder.finalize(target);
+}
+
+pub struct Emitter<'a> {
+    pub builder: FunctionBuilder<'a>,
+    steps: &'a [Op<usize>],
+    values: Vec<Option<Value>>,
+    inputs: Value,
+}
+
+fn has_fma() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    return is_x86_feature_detected!("fma");
+    #[cfg(not(target_arch = "x86_64"))]
+    true
+}
+
+fn offset(row: usize) -> i32 {
+    (row * size_of::<Row>()) as i32
+}
+
+impl Emitter<'_> {
+    fn body(&mut self, results: &[Id], outputs: Value) {
+        let mut stores = vec![Vec::new(); self.steps.len()];
+        results.iter().enumerate().for_each(|(row, id)| stores[id.index()].push(row));
+        // A product that only sums use is fused into them, and never computed alone.
+        let mut needed: Vec<bool> = stores.iter().map(|rows| !rows.is_empty()).collect();
+        let mut fused = vec![None; self.steps.len()];
+        let is_product = |id: Id| matches!(self.steps[id.index()], Op::Binary(Binary::Mul, ..));
+        let is_sum = |op: &Op<usize>| matches!(op, Op::Binary(Binary::Add | Binary::Sub, ..));
+        for op in self.steps.iter().filter(|op| !is_sum(op)) {
+            op.arguments().for_each(|a| needed[a.index()] = true);
+        }
+        for (k, op) in self.steps.iter().enumerate().filter(|(_, op)| is_sum(op)) {
+            fused[k] = op.arguments().filter(|&a| has_fma() && is_product(a) && !needed[a.index()]).max();
+            op.arguments().filter(|&a| Some(a) != fused[k]).for_each(|a| needed[a.index()] = true);
+        }
+
+        for (k, &op) in self.steps.iter().enumerate().filter(|&(k, _)| needed[k]) {
+            self.values[k] = match (op, fused[k]) {
+                (Op::Const(_) | Op::Var(_), _) => None,
+                (Op::Binary(f, a, b), Some(product)) => Some(self.fused(f, a, b, product)),
+                _ => Some(self.step(op)),
+            };
+            for &row in &stores[k] {
+                let value = self.values[k].unwrap_or_else(|| self.step(op));
+                self.builder.ins().store(MemFlagsData::new().with_notrap(), value, outputs, offset(row));
+            }
+        }
+    }
+
+    /// Inputs and numbers are fetched anew at each use, as memory operands that hold no register.
+    fn operand(&mut self, id: Id) -> Value {
+        self.values[id.index()].unwrap_or_else(|| self.step(self.steps[id.index()]))
+    }
+
+    fn fused(&mut self, f: Binary, a: Id, b: Id, product: Id) -> Value {
+        let Op::Binary(_, x, y) = self.steps[product.index()] else { unreachable!("only products are fused") };
+        let mut addend = self.operand(if product == a { b } else { a });
+        let (mut x, y) = (self.operand(x), self.operand(y));
+        if f == Binary::Sub {
+            let negated = if product == a { &mut addend } else { &mut x };
+            *negated = self.builder.ins().fneg(*negated);
+        }
+        self.builder.ins().fma(x, y, addend)
+    }
+
+    fn step(&mut self, op: Op<usize>) -> Value {
+        match op {
+            Op::Const(bits) => self.splat(F64X2, bits),
+            Op::Var(row) => self.builder.ins().load(F64X2, MemFlagsData::new().with_notrap(), self.inputs, offset(row)),
+            Op::Label(_, a) => self.operand(a),
+            Op::Unary(f, a) => {
+                let a = self.operand(a);
+                self.unary(f, a)
+            }
+            Op::Binary(f, a, b) => {
+                let (a, b) = (self.operand(a), self.operand(b));
+                self.binary(f, a, b)
+            }
+            Op::Select(condition, a, b) => {
+                let [condition, a, b] = [condition, a, b].map(|id| self.operand(id));
+                self.select(condition, a, b)
+            }
+        }
+    }
+
+    fn unary(&mut self, f: Unary, x: Value) -> Value {
+        extern "C" fn call(function: usize, x: f64, _: f64) -> f64 {
+            Unary::FUNCTIONS[function].1.apply(x)
+        }
+        match f {
+            Unary::Neg => self.builder.ins().fneg(x),
+            Unary::Not => self.builder.ins().bnot(x),
+            Unary::Sqrt => self.builder.ins().sqrt(x),
+            Unary::Exp => self.exp(x),
+            Unary::Log => self.log(x),
+            _ => {
+                let function = Unary::FUNCTIONS.iter().position(|(_, known)| *known == f);
+                self.lane_by_lane(call, function.expect("the others are functions"), x, x)
+            }
+        }
+    }
+
+    fn binary(&mut self, f: Binary, a: Value, b: Value) -> Value {
+        extern "C" fn call(is_power: usize, a: f64, b: f64) -> f64 {
+            if is_power == 1 { Binary::Pow } else { Binary::Atan2 }.apply(a, b)
+        }
+        let ins = self.builder.ins();
+        match f {
+            Binary::Add => ins.fadd(a, b),
+            Binary::Sub => ins.fsub(a, b),
+            Binary::Mul => ins.fmul(a, b),
+            Binary::Div => ins.fdiv(a, b),
+            Binary::Less => ins.fcmp(FloatCC::LessThan, a, b),
+            Binary::LessEq => ins.fcmp(FloatCC::LessThanOrEqual, a, b),
+            Binary::Equal => ins.fcmp(FloatCC::Equal, a, b),
+            Binary::And => ins.band(a, b),
+            Binary::Or => ins.bor(a, b),
+            Binary::Pow | Binary::Atan2 => self.lane_by_lane(call, usize::from(f == Binary::Pow), a, b),
+        }
+    }
+
+    fn lane_by_lane(&mut self, call: extern "C" fn(usize, f64, f64) -> f64, which: usize, a: Value, b: Value) -> Value {
+        let mut signature = Signature::new(self.builder.func.signature.call_conv);
+        signature.params = [I64, F64, F64].map(AbiParam::new).to_vec();
+        signature.returns = vec![AbiParam::new(F64)];
+        let signature = self.builder.import_signature(signature);
+        let mut result = a;
+        for lane in 0..2u8 {
+            let [address, which] = [call as usize, which].map(|word| self.builder.ins().iconst(I64, word as i64));
+            let [a, b] = [a, b].map(|vector| self.builder.ins().extractlane(vector, lane));
+            let call = self.builder.ins().call_indirect(signature, address, &[which, a, b]);
+            let value = self.builder.inst_results(call)[0];
+            result = self.builder.ins().insertlane(result, value, lane);
+        }
+        result
+    }
+
+    fn splat(&mut self, kind: Type, bits: u64) -> Value {
+        let bytes = [bits.to_le_bytes(); 2].concat();
+        let constant = self.builder.func.dfg.constants.insert(bytes.into());
+        self.builder.ins().vconst(kind, constant)
+    }
+
+    pub fn number(&mut self, value: f64) -> Value {
+        self.splat(F64X2, value.to_bits())
+    }
+
+    pub fn integer(&mut self, value: u64) -> Value {
+        self.splat(I64X2, value)
+    }
+
+    pub fn cast(&mut self, kind: Type, value: Value) -> Value {
+        self.builder.ins().bitcast(kind, MemFlagsData::new().with_endianness(Endianness::Little), value)
+    }
+
+    pub fn select(&mut self, mask: Value, a: Value, b: Value) -> Value {
+        let mask = self.cast(F64X2, mask);
+        self.builder.ins().bitselect(mask, a, b)
+    }
+
+    /// `a * b + c`.
+    pub fn multiply_add(&mut self, a: Value, b: Value, c: Value) -> Value {
+        if has_fma() {
+            return self.builder.ins().fma(a, b, c);
+        }
+        let product = self.builder.ins().fmul(a, b);
+        self.builder.ins().fadd(product, c)
+    }
+}

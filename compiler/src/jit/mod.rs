@@ -1,0 +1,78 @@
+//! From a [`Program`] to machine code, with Cranelift. The compiler's only `unsafe` is here.
+#![allow(unsafe_code)]
+
+mod elementary;
+mod emit;
+#[cfg(test)]
+mod tests;
+
+use std::ops::Range;
+use std::sync::Mutex;
+
+use cranelift_codegen::settings::{self, Configurable};
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
+use cranelift_jit::{JITBuilder, JITModule};
+use cranelift_module::{Module, default_libcall_names};
+use mcs_runtime::problem::{Kernel, ROW, Row};
+
+use crate::graph::Program;
+
+/// Reads and writes `bytes` of each row, from these addresses on; `bytes` is a positive multiple of 16.
+type Code = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64, bytes: usize);
+
+pub struct JitKernel {
+    code: Code,
+    inputs: usize,
+    outputs: usize,
+    /// Owns the memory that `code` points into.
+    module: Mutex<Option<JITModule>>,
+}
+
+impl JitKernel {
+    /// Fails only if Cranelift cannot target this machine.
+    pub fn compile<V>(program: &Program<V>) -> Result<Self, Box<dyn std::error::Error>> {
+        let mut flags = settings::builder();
+        // The graph is already simplified and scheduled; the optimiser would only undo the schedule.
+        flags.set("opt_level", "none")?;
+        flags.set("enable_verifier", if cfg!(test) { "true" } else { "false" })?;
+        flags.set("is_pic", "false")?;
+        flags.set("use_colocated_libcalls", "false")?;
+        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags))?;
+        let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
+
+        let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
+        emit::function(FunctionBuilder::new(&mut context.func, &mut scratch), program, module.target_config());
+        let id = module.declare_anonymous_function(&context.func.signature)?;
+        module.define_function(id, &mut context)?;
+        module.finalize_definitions()?;
+        // SAFETY: `emit::function` gives the function this signature, in the C convention.
+        let code = unsafe { std::mem::transmute::<*const u8, Code>(module.get_finalized_function(id)) };
+        Ok(JitKernel {
+            code,
+            inputs: program.inputs.len(),
+            outputs: program.outputs.len(),
+            module: Mutex::new(Some(module)),
+        })
+    }
+}
+
+impl Kernel for JitKernel {
+    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>) {
+        assert!(inputs.len() == self.inputs && outputs.len() == self.outputs);
+        assert!(points.start < points.end && points.end <= ROW && points.len().is_multiple_of(2));
+        let inputs = inputs.as_flattened().as_ptr().wrapping_add(points.start);
+        let outputs = outputs.as_flattened_mut().as_mut_ptr().wrapping_add(points.start);
+        // SAFETY: the code touches only `points` of the rows that its program has, which the
+        // assertions show to exist, and `self.module` keeps it mapped.
+        unsafe { (self.code)(inputs, outputs, points.len() * size_of::<f64>()) }
+    }
+}
+
+impl Drop for JitKernel {
+    fn drop(&mut self) {
+        if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
+            // SAFETY: `code` is the only pointer into the module, and it is dropped with `self`.
+            unsafe { module.free_memory() }
+        }
+    }
+}

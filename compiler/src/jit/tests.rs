@@ -1,0 +1,77 @@
+use fastrand::Rng;
+
+use super::*;
+use crate::graph::testing::{VARIABLES, random_graph, with_error_bound};
+use crate::graph::{Graph, Unary};
+
+#[test]
+fn the_jit_equals_the_interpreter_on_random_graphs_and_their_gradients() {
+    let mut compared = 0;
+    for seed in 0..300 {
+        let (mut graph, mut roots) = random_graph(seed, 40, true);
+        roots.extend(graph.gradient(roots[3], &[0, 1, 2, 3]));
+        let program = Program::new(&mut graph, &roots);
+        let mut rng = Rng::with_seed(seed);
+        let variables: [Row; VARIABLES] = [(); VARIABLES].map(|()| [(); ROW].map(|()| 3.0 * rng.f64() - 1.0));
+        let inputs: Vec<Row> = program.inputs.iter().map(|&v| variables[v]).collect();
+        let mut outputs = vec![[7.0; ROW]; roots.len()];
+        JitKernel::compile(&program).unwrap().run(&inputs, &mut outputs, 2..12);
+
+        for q in 2..12 {
+            let expected = program.interpret(&inputs.iter().map(|row| row[q]).collect::<Vec<_>>());
+            let bounds = with_error_bound(&graph, &roots, &variables.map(|row| row[q]));
+            for ((row, expected), bound) in outputs.iter().zip(expected).zip(bounds) {
+                if let Some((_, error)) = bound {
+                    assert!((row[q] - expected).abs() <= 4.0 * error, "seed {seed}: {} is not {expected}", row[q]);
+                    compared += 1;
+                }
+            }
+        }
+        assert!(outputs.iter().all(|row| row[1] == 7.0 && row[12] == 7.0), "it wrote outside its points");
+    }
+    assert!(compared > 12_000, "{compared}");
+}
+
+#[test]
+fn inline_exp_and_log_are_within_two_units_in_the_last_place_over_the_whole_range() {
+    let mut graph = Graph::default();
+    let (x, functions) = (graph.variable(0), [Unary::Exp, Unary::Log]);
+    let roots = functions.map(|f| graph.unary(f, x));
+    let kernel = JitKernel::compile(&Program::new(&mut graph, &roots)).unwrap();
+    let mut rng = Rng::with_seed(1);
+    let special = [
+        0.0,
+        -0.0,
+        1.0,
+        -1.0,
+        5e-324,
+        709.78,
+        709.79,
+        -745.0,
+        -746.0,
+        f64::MAX,
+        f64::INFINITY,
+        f64::NEG_INFINITY,
+        f64::NAN,
+    ];
+    for round in 0..4000 {
+        let inputs: Row = std::array::from_fn(|q| match round % 4 {
+            0 => special[q % special.len()],
+            1 => f64::from_bits(rng.u64(..)),
+            2 => 1500.0 * (rng.f64() - 0.5),
+            _ => 2.0 * rng.f64(),
+        });
+        let mut outputs = [[0.0; ROW]; 2];
+        kernel.run(&[inputs], &mut outputs, 0..ROW);
+        for (f, row) in functions.iter().zip(outputs) {
+            for (x, got) in inputs.into_iter().zip(row) {
+                let expected = f.apply(x);
+                let close = got.is_finite() && expected.is_finite() && got.to_bits().abs_diff(expected.to_bits()) <= 2;
+                assert!(
+                    close || got == expected || got.is_nan() && expected.is_nan(),
+                    "{f:?}({x}) = {got}, not {expected}"
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,118 @@
+//! From a point at which a kernel was not finite, back to the operation in the source.
+
+use rustc_hash::FxHashMap;
+
+use super::{Model, Symbol};
+use crate::diagnostic::Diagnostic;
+use crate::graph::{Binary, Id, Op, Unary};
+use crate::number::short;
+use crate::source::Span;
+
+/// An expression that a form evaluates, for messages.
+#[derive(Clone, Debug)]
+pub struct Subject {
+    /// Such as "energy `F`".
+    pub title: String,
+    pub span: Span,
+    pub value: Id,
+    /// A condition that must hold, and what is wrong if it does not.
+    pub requirement: Option<(Id, String)>,
+}
+
+/// The innermost operation under `root` that has finite arguments and no finite result.
+pub fn undefined_operation(model: &Model, root: Id, values: &FxHashMap<Id, f64>) -> Option<(String, Option<Span>)> {
+    let mut id = Some(root).filter(|root| !values[root].is_finite())?;
+    while let Some(inner) = taken(model.graph.op(id), values).find(|a| !values[a].is_finite()) {
+        id = inner;
+    }
+    let value = |id: Id| short(values[&id]);
+    let message = match model.graph.op(id) {
+        Op::Unary(f @ (Unary::Exp | Unary::Sinh | Unary::Cosh), a) => format!("{} of {} overflows", f.name(), value(a)),
+        Op::Unary(f @ (Unary::Log | Unary::XLogX | Unary::Sqrt), a) if values[&a] < 0.0 => {
+            format!("{} of a negative number, {}", f.name(), value(a))
+        }
+        Op::Unary(f, a) => format!("{} of {} has no value", f.name(), value(a)),
+        Op::Binary(Binary::Div, _, b) if values[&b] == 0.0 => "division by zero".to_owned(),
+        Op::Binary(Binary::Pow, a, b) if values[&a] <= 0.0 => {
+            format!("{} to the power {} has no real value", value(a), value(b))
+        }
+        _ => "a number overflows".to_owned(),
+    };
+    Some((message, model.places.get(&id).copied()))
+}
+
+/// The arguments that a value depends on at this point.
+fn taken(op: Op<Symbol>, values: &FxHashMap<Id, f64>) -> impl Iterator<Item = Id> + use<> {
+    let only = match op {
+        Op::Select(condition, a, b) => Some(if values[&condition] != 0.0 { a } else { b }),
+        _ => None,
+    };
+    op.arguments().filter(move |&a| only.is_none_or(|only| a == only))
+}
+
+/// An operation under `root` whose value is finite here and whose slope is not.
+fn singular_operation(model: &Model, root: Id, values: &FxHashMap<Id, f64>) -> Option<(String, Option<Span>)> {
+    let (mut stack, mut seen) = (vec![root], rustc_hash::FxHashSet::default());
+    while let Some(id) = stack.pop() {
+        let op = model.graph.op(id);
+        let singular = match op {
+            Op::Unary(f @ (Unary::Sqrt | Unary::XLogX), a) if values[&a] == 0.0 => Some((f.name(), a)),
+            Op::Unary(f @ (Unary::Asin | Unary::Acos), a) if values[&a].abs() == 1.0 => Some((f.name(), a)),
+            Op::Binary(Binary::Pow, a, b) if values[&a] == 0.0 && values[&b].fract() != 0.0 && values[&b] < 2.0 => {
+                Some(("this power", a))
+            }
+            Op::Binary(Binary::Atan2, a, b) if values[&a] == 0.0 && values[&b] == 0.0 => Some(("atan2", a)),
+            _ => None,
+        };
+        if let Some((name, a)) = singular.filter(|_| model.graph.constant(id).is_none()) {
+            return Some((
+                format!("{name} has no finite derivative at {}", short(values[&a])),
+                model.places.get(&id).copied(),
+            ));
+        }
+        stack.extend(taken(op, values).filter(|&a| seen.insert(a)));
+    }
+    None
+}
+
+impl Model {
+    /// Why the subjects are not finite, given the value of each symbol at the point.
+    pub(crate) fn explain(
+        &self,
+        subjects: &[Subject],
+        symbol: impl Fn(Symbol) -> Option<f64>,
+        place: &str,
+    ) -> Diagnostic {
+        let roots: Vec<Id> = subjects.iter().flat_map(|s| s.requirement.iter().map(|r| r.0).chain([s.value])).collect();
+        let values = self.graph.evaluate(&roots, |s| symbol(s).unwrap_or(0.0));
+        type Finder<'a> = &'a dyn Fn(&Subject) -> Option<(String, Option<Span>)>;
+        let finders: [Finder; 4] = [
+            &|s| {
+                undefined_operation(self, s.value, &values)
+                    .map(|(what, span)| (format!("{what}, in {}", s.title), span))
+            },
+            &|s| {
+                let (_, complaint) = s.requirement.as_ref().filter(|(holds, _)| values[holds] == 0.0)?;
+                Some((format!("{} is {}: {complaint}", s.title, short(values[&s.value])), None))
+            },
+            &|s| {
+                singular_operation(self, s.value, &values).map(|(what, span)| (format!("{what}, in {}", s.title), span))
+            },
+            &|s| Some((format!("{} or a derivative of it overflows", s.title), None)),
+        ];
+        let found = finders.iter().find_map(|find| subjects.iter().find_map(|subject| Some((subject, find(subject)?))));
+        let Some((subject, (message, span))) = found else {
+            return Diagnostic::error(format!("a value is not finite {place}"));
+        };
+        let state = self.graph.variables(&[subject.value]).into_iter();
+        let state = state.filter(|s| matches!(s, Symbol::Field(_) | Symbol::Strain(..) | Symbol::Potential(_)));
+        let state: Vec<String> =
+            state.filter_map(|s| Some(format!("{} = {}", self.describe(s), short(symbol(s)?)))).take(9).collect();
+        let help = if state.is_empty() {
+            format!("this happens {place}")
+        } else {
+            format!("this happens {place}, where {}", state.join(", "))
+        };
+        Diagnostic::error(message).at(span.unwrap_or(subject.span), "").help(help)
+    }
+}

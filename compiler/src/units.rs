@@ -1,0 +1,280 @@
+//! Physical dimensions. They are checked while compiling; every value is held in SI.
+
+use std::fmt::{self, Display};
+use std::ops::{Div, Mul};
+
+use crate::diagnostic::did_you_mean;
+
+/// The powers of m, kg, s, K, mol and A.
+#[derive(Clone, Copy, Debug)]
+pub struct Unit([f64; 6]);
+
+const fn unit(m: i8, kg: i8, s: i8, kelvin: i8, mol: i8, ampere: i8) -> Unit {
+    Unit([m as f64, kg as f64, s as f64, kelvin as f64, mol as f64, ampere as f64])
+}
+
+impl Unit {
+    pub const NONE: Unit = unit(0, 0, 0, 0, 0, 0);
+    pub const METRE: Unit = unit(1, 0, 0, 0, 0, 0);
+    pub const SECOND: Unit = unit(0, 0, 1, 0, 0, 0);
+    pub const KELVIN: Unit = unit(0, 0, 0, 1, 0, 0);
+    pub const MOLE: Unit = unit(0, 0, 0, 0, 1, 0);
+    pub const JOULE: Unit = unit(2, 1, -2, 0, 0, 0);
+    /// Also an energy density and a chemical potential.
+    pub const PASCAL: Unit = unit(-1, 1, -2, 0, 0, 0);
+    pub const COULOMB: Unit = unit(0, 0, 1, 0, 0, 1);
+    const KILOGRAM: Unit = unit(0, 1, 0, 0, 0, 0);
+    const VOLT: Unit = unit(2, 1, -3, 0, 0, -1);
+    const AMPERE: Unit = unit(0, 0, 0, 0, 0, 1);
+
+    pub fn pow(self, exponent: f64) -> Unit {
+        Unit(self.0.map(|power| power * exponent))
+    }
+}
+
+impl PartialEq for Unit {
+    fn eq(&self, other: &Unit) -> bool {
+        // Powers such as 1/3 are not exact.
+        self.0.iter().zip(other.0).all(|(a, b)| (a - b).abs() < 1e-9)
+    }
+}
+
+impl Mul for Unit {
+    type Output = Unit;
+
+    #[allow(clippy::suspicious_arithmetic_impl)]
+    fn mul(self, other: Unit) -> Unit {
+        Unit(std::array::from_fn(|k| self.0[k] + other.0[k]))
+    }
+}
+
+impl Div for Unit {
+    type Output = Unit;
+
+    #[allow(clippy::suspicious_arithmetic_impl)]
+    fn div(self, other: Unit) -> Unit {
+        self * other.pow(-1.0)
+    }
+}
+
+/// In joules, volts or coulombs where that is shorter than in the base units.
+impl Display for Unit {
+    fn fmt(&self, f: &mut fmt::Formatter) -> fmt::Result {
+        let derived = [
+            ("", Unit::NONE, 0.0),
+            ("J", Unit::JOULE, self.0[1]),
+            ("V", Unit::VOLT, self.0[1]),
+            ("C", Unit::COULOMB, self.0[5]),
+        ];
+        let spellings = derived.map(|(name, unit, power)| {
+            let rest = ["m", "kg", "s", "K", "mol", "A"].into_iter().zip((*self / unit.pow(power)).0);
+            [(name, power)].into_iter().chain(rest).filter(|(_, power)| power.abs() > 1e-9).collect::<Vec<_>>()
+        });
+        // Kilograms rarely belong in this field's units, so they count for more.
+        let length =
+            |factors: &&Vec<(&str, f64)>| 2 * factors.len() + 3 * usize::from(factors.iter().any(|f| f.0 == "kg"));
+        let factors = spellings.iter().min_by_key(length).into_iter().flatten();
+        let side = |sign: f64| -> Vec<String> {
+            let powers = factors
+                .clone()
+                .map(|(name, power)| (name, (power * sign * 1e6).round() / 1e6))
+                .filter(|(_, power)| *power > 0.0);
+            powers
+                .map(|(name, power)| if power == 1.0 { (*name).to_owned() } else { format!("{name}^{power}") })
+                .collect()
+        };
+        let (above, below) = (side(1.0), side(-1.0));
+        f.write_str(&if above.is_empty() { "1".to_owned() } else { above.join("*") })?;
+        match &below[..] {
+            [] => Ok(()),
+            [one] => write!(f, "/{one}"),
+            _ => write!(f, "/({})", below.join("*")),
+        }
+    }
+}
+
+/// The elementary charge in coulombs, and Avogadro's and Boltzmann's constants: exact in the SI.
+const CHARGE: f64 = 1.602_176_634e-19;
+const AVOGADRO: f64 = 6.022_140_76e23;
+const BOLTZMANN: f64 = 1.380_649e-23;
+
+pub fn constant(name: &str) -> Option<(f64, Unit)> {
+    let entropy = Unit::JOULE / Unit::KELVIN;
+    match name {
+        "pi" => Some((std::f64::consts::PI, Unit::NONE)),
+        "k_B" => Some((BOLTZMANN, entropy)),
+        "N_A" => Some((AVOGADRO, Unit::NONE / Unit::MOLE)),
+        "R_gas" => Some((BOLTZMANN * AVOGADRO, entropy / Unit::MOLE)),
+        "faraday" => Some((CHARGE * AVOGADRO, Unit::COULOMB / Unit::MOLE)),
+        _ => None,
+    }
+}
+
+const PREFIXED: [(&str, f64, Unit); 18] = [
+    ("m", 1.0, Unit::METRE),
+    ("g", 1e-3, Unit::KILOGRAM),
+    ("s", 1.0, Unit::SECOND),
+    ("K", 1.0, Unit::KELVIN),
+    ("mol", 1.0, Unit::MOLE),
+    ("A", 1.0, Unit::AMPERE),
+    ("N", 1.0, unit(1, 1, -2, 0, 0, 0)),
+    ("Pa", 1.0, Unit::PASCAL),
+    ("J", 1.0, Unit::JOULE),
+    ("W", 1.0, unit(2, 1, -3, 0, 0, 0)),
+    ("Hz", 1.0, unit(0, 0, -1, 0, 0, 0)),
+    ("C", 1.0, Unit::COULOMB),
+    ("V", 1.0, Unit::VOLT),
+    ("F", 1.0, unit(-2, -1, 4, 0, 0, 2)),
+    ("S", 1.0, unit(-2, -1, 3, 0, 0, 2)),
+    ("ohm", 1.0, unit(2, 1, -3, 0, 0, -2)),
+    ("Ω", 1.0, unit(2, 1, -3, 0, 0, -2)),
+    ("eV", CHARGE, Unit::JOULE),
+];
+
+const PLAIN: [(&str, f64, Unit); 6] = [
+    ("1", 1.0, Unit::NONE),
+    ("rad", 1.0, Unit::NONE),
+    ("angstrom", 1e-10, Unit::METRE),
+    ("Å", 1e-10, Unit::METRE),
+    ("min", 60.0, Unit::SECOND),
+    ("h", 3600.0, Unit::SECOND),
+];
+
+const PREFIXES: [(&str, f64); 22] = [
+    ("", 1.0),
+    ("y", 1e-24),
+    ("z", 1e-21),
+    ("a", 1e-18),
+    ("f", 1e-15),
+    ("p", 1e-12),
+    ("n", 1e-9),
+    ("u", 1e-6),
+    ("μ", 1e-6),
+    ("m", 1e-3),
+    ("c", 1e-2),
+    ("d", 1e-1),
+    ("da", 1e1),
+    ("h", 1e2),
+    ("k", 1e3),
+    ("M", 1e6),
+    ("G", 1e9),
+    ("T", 1e12),
+    ("P", 1e15),
+    ("E", 1e18),
+    ("Z", 1e21),
+    ("Y", 1e24),
+];
+
+/// What is wrong with a unit, and the fix if one is known.
+pub type Mistake = (String, Option<String>);
+
+/// The size in SI, and the dimension, of a unit such as `m^5/(J*s)`.
+pub fn parse(text: &str) -> Result<(f64, Unit), Mistake> {
+    let mut reader = Reader(text.trim());
+    let unit = reader.product()?;
+    match reader.0 {
+        "" => Ok(unit),
+        rest => Err((format!("cannot read `{rest}` in this unit"), Some("write a unit as in `m^5/(J*s)`".to_owned()))),
+    }
+}
+
+struct Reader<'a>(&'a str);
+
+impl<'a> Reader<'a> {
+    fn eat(&mut self, token: char) -> bool {
+        self.0.strip_prefix(token).map(|rest| self.0 = rest.trim_start()).is_some()
+    }
+
+    fn take(&mut self, wanted: impl Fn(char) -> bool) -> &'a str {
+        let (taken, rest) = self.0.split_at(self.0.find(|c| !wanted(c)).unwrap_or(self.0.len()));
+        self.0 = rest.trim_start();
+        taken
+    }
+
+    fn product(&mut self) -> Result<(f64, Unit), Mistake> {
+        let ((mut size, mut unit), mut divided) = (self.factor()?, false);
+        loop {
+            let divides = self.eat('/');
+            if !(divides || self.eat('*') || self.0.starts_with(char::is_alphabetic)) {
+                return Ok((size, unit));
+            }
+            if divided && !divides {
+                return Err((
+                    "a product after `/` can be read in two ways".to_owned(),
+                    Some("add brackets, as in `J/(mol*K)`".to_owned()),
+                ));
+            }
+            let (factor, own) = self.factor()?;
+            (size, unit) = if divides { (size / factor, unit / own) } else { (size * factor, unit * own) };
+            divided |= divides;
+        }
+    }
+
+    fn factor(&mut self) -> Result<(f64, Unit), Mistake> {
+        let (size, unit) = if self.eat('(') {
+            let inner = self.product()?;
+            self.eat(')');
+            inner
+        } else {
+            named(self.take(|c| c.is_alphanumeric() || c == '°'))?
+        };
+        if !self.eat('^') {
+            return Ok((size, unit));
+        }
+        let bracketed = self.eat('(');
+        let mut exponent = self.number()?;
+        if bracketed && self.eat('/') {
+            exponent /= self.number()?;
+        }
+        if bracketed {
+            self.eat(')');
+        }
+        Ok((size.powf(exponent), unit.pow(exponent)))
+    }
+
+    fn number(&mut self) -> Result<f64, Mistake> {
+        let number = self.take(|c| c.is_ascii_digit() || "+-.".contains(c)).parse().ok();
+        number.filter(|&n| n != 0.0).ok_or_else(|| ("a unit's power must be a number other than 0".to_owned(), None))
+    }
+}
+
+fn named(word: &str) -> Result<(f64, Unit), Mistake> {
+    let prefixed = PREFIXES.iter().flat_map(|(prefix, factor)| {
+        PREFIXED.iter().map(move |(name, size, unit)| (format!("{prefix}{name}"), factor * size, *unit))
+    });
+    let known = || PLAIN.iter().map(|&(name, size, unit)| (name.to_owned(), size, unit)).chain(prefixed.clone());
+    if let Some((_, size, unit)) = known().find(|(name, ..)| name == word) {
+        return Ok((size, unit));
+    }
+    let help = match word {
+        "" => return Err(("a unit is missing here".to_owned(), None)),
+        "°C" | "degC" | "celsius" => Some("give temperatures in K".to_owned()),
+        _ if word.ends_with(char::is_numeric) => Some("a power is written `^`, as in `m^3`".to_owned()),
+        _ => did_you_mean(word, known().map(|(name, ..)| name).collect::<Vec<_>>().iter().map(String::as_str)),
+    };
+    Err((format!("unknown unit `{word}`"), help))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn units_convert_to_si_and_print_as_physicists_write_them() {
+        for (text, size, shown) in [
+            ("GPa", 1e9, "J/m^3"),
+            ("aJ/nm^2", 1.0, "J/m^2"),
+            ("m^5/(J*s)", 1.0, "m^5/(J*s)"),
+            ("kJ mol^-1 K^-1", 1e3, "J/(K*mol)"),
+            ("meV/angstrom", 1.602176634e-12, "J/m"),
+            ("mA*h/g", 3600.0, "C/kg"),
+            ("1/min", 1.0 / 60.0, "1/s"),
+            ("mV", 1e-3, "V"),
+            ("um^(1/2)", 1e-3, "m^0.5"),
+        ] {
+            let (got, unit) = parse(text).unwrap();
+            assert!((got / size - 1.0).abs() < 1e-14, "{text}");
+            assert_eq!(unit.to_string(), shown);
+        }
+    }
+}
