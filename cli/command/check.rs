@@ -1,0 +1,59 @@
+//! `mcs check`.
+
+use mcs_compiler::short;
+use mcs_runtime::memory_estimate;
+use mcs_runtime::problem::{Problem, Stepping};
+
+use crate::input::ModelArguments;
+use crate::memory;
+use crate::stop::{Stop, say};
+
+#[derive(clap::Args)]
+pub struct Arguments {
+    #[command(flatten)]
+    model: ModelArguments,
+}
+
+pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
+    let model = arguments.model.load(None)?;
+    let mut lines = vec![("material", format!("{}D; {}", model.dimension(), model.field_list().join(", ")))];
+    if model.has_domain() {
+        let compiled = model.compile()?;
+        memory::require(&compiled)?;
+        lines.extend(describe(&compiled.problem));
+        lines.extend(
+            compiled
+                .kernel_sizes()
+                .iter()
+                .map(|size| ("kernel", format!("{}: {} operations a point", size.role, size.operations))),
+        );
+    } else {
+        model.compile_point()?;
+        lines.push(("domain", "none: this is a material for other files to `use`".to_owned()));
+    }
+    lines.into_iter().try_for_each(|(label, text)| say(format!("{label:<10} {text}")))
+}
+
+fn describe(problem: &Problem) -> [(&'static str, String); 4] {
+    let domain = &problem.domain;
+    let join = |text: &dyn Fn(usize) -> String| (0..domain.dimension).map(text).collect::<Vec<_>>().join(" x ");
+    let mesh = format!(
+        "{} elements of degree {}, each {}",
+        join(&|a| domain.elements[a].to_string()),
+        domain.degree,
+        join(&|a| short(domain.spacing(a)))
+    );
+    let time = problem.time.as_ref().map_or("static".to_owned(), |time| {
+        let steps = match time.stepping {
+            Stepping::Fixed { step } => format!("{} fixed steps", (time.end / step * (1.0 - 1e-9)).ceil()),
+            Stepping::Controlled { tolerance } => format!("steps controlled to {}", short(tolerance)),
+        };
+        format!("to t = {}, in {steps} of order {}", short(time.end), time.order)
+    });
+    [
+        ("mesh", mesh),
+        ("unknowns", (domain.coefficients() * problem.components.len() as f64).to_string()),
+        ("memory", format!("about {}", memory::bytes(memory_estimate(problem)))),
+        ("time", time),
+    ]
+}

@@ -1,0 +1,56 @@
+//! The `mcs` command.
+
+mod command;
+mod folder;
+mod input;
+mod library;
+mod memory;
+mod picture;
+mod progress;
+mod stop;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand};
+
+use stop::Stop;
+
+/// Simulates mechano-chemical spinodal decomposition from a free energy in a .mcs file.
+#[derive(Parser)]
+#[command(name = "mcs", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Runs a problem, and writes its series, field files and pictures
+    Run(command::run::Arguments),
+    /// Compiles a model without running it, and prints its sizes and warnings
+    Check(command::check::Arguments),
+    /// Prints the energy density, its gradient and its tangent at one state, as JSON
+    Eval(command::eval::Arguments),
+    /// Tests the energy, the residual and the Jacobian against each other
+    Verify(command::verify::Arguments),
+}
+
+fn execute(command: Command) -> Result<(), Stop> {
+    match command {
+        Command::Run(arguments) => command::run::execute(&arguments),
+        Command::Check(arguments) => command::check::execute(&arguments),
+        Command::Eval(arguments) => command::eval::execute(&arguments),
+        Command::Verify(arguments) => command::verify::execute(&arguments),
+    }
+}
+
+fn main() -> ExitCode {
+    let command = Cli::parse().command;
+    // The compiler recurses as deep as a model nests, and the main thread's stack is not ours to size.
+    let worker = std::thread::Builder::new().stack_size(mcs_compiler::STACK_BYTES).spawn(|| execute(command));
+    let outcome = match worker {
+        Ok(worker) => worker.join().unwrap_or_else(|panic| std::panic::resume_unwind(panic)),
+        Err(error) => Err(Stop::run(format!("cannot start a thread, perhaps for lack of memory: {error}"))),
+    };
+    outcome.map_or_else(Stop::announce, |()| ExitCode::SUCCESS)
+}

@@ -1,0 +1,37 @@
+//! Refuses a mesh that will not fit, before any of it is allocated.
+
+use mcs_compiler::Compiled;
+use mcs_runtime::memory_estimate;
+use sysinfo::{MemoryRefreshKind, RefreshKind, System};
+
+use crate::stop::Stop;
+
+pub fn bytes(amount: f64) -> String {
+    let units = ["bytes", "kB", "MB", "GB", "TB", "PB"];
+    let step = ((amount.max(1.0).log10() / 3.0) as usize).min(units.len() - 1);
+    let scaled = amount / 1e3f64.powi(step as i32);
+    format!("{} {}", mcs_compiler::short(format!("{scaled:.1e}").parse().unwrap_or(scaled)), units[step])
+}
+
+/// What this process may still take: the least of the machine's, its cgroup's and its own limits.
+fn available() -> f64 {
+    let system = System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::everything()));
+    let machine = Some(system.total_memory() + system.total_swap()).filter(|&total| total > 0);
+    let group = system.cgroup_limits().map(|limits| limits.total_memory);
+    let number = |file: &str, label: &str| -> Option<u64> {
+        let text = std::fs::read_to_string(file).ok()?;
+        text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
+    };
+    let mapped = number("/proc/self/status", "VmSize:").unwrap_or(0) * 1024;
+    let own = number("/proc/self/limits", "Max address space").map(|limit| limit.saturating_sub(mapped));
+    [machine, group, own].into_iter().flatten().min().map_or(f64::INFINITY, |least| least as f64)
+}
+
+pub fn require(compiled: &Compiled) -> Result<(), Stop> {
+    let (needed, available) = (memory_estimate(&compiled.problem), available());
+    if needed <= available {
+        return Ok(());
+    }
+    let message = format!("this mesh needs about {} of memory, and {} is available", bytes(needed), bytes(available));
+    Err(compiled.mesh_error(message, "use fewer elements".to_owned()).into())
+}
