@@ -138,12 +138,12 @@ impl<'t> Checker<'t> {
                 boundary.constraints.retain(|c| (c.face, c.component, c.holds) != (face, component, holds));
                 boundary.constraints.push(Constraint { face, component, holds, data });
             }
-            Condition::Traction => drop(boundary.tractions.insert((face, component), data)),
+            Condition::Traction => _ = boundary.tractions.insert((face, component), data),
             Condition::Influx => {
-                drop(boundary.fluxes.insert((face, component), Located { value: Flux::Influx(value), span }))
+                _ = boundary.fluxes.insert((face, component), Located { value: Flux::Influx(value), span })
             }
             Condition::Reservoir => {
-                drop(boundary.fluxes.insert((face, component), Located { value: Flux::Reservoir(value), span }))
+                _ = boundary.fluxes.insert((face, component), Located { value: Flux::Reservoir(value), span })
             }
         }
     }

@@ -193,24 +193,38 @@ impl Builder {
         Outputs(tested().map(|(&output, _)| output).zip(slopes).filter(|&(_, slope)| slope != Id::ZERO).collect())
     }
 
-    pub fn form(&mut self, region: Region, outputs: &[(Output, Id)], subjects: &[Subject]) -> Built<(Form, usize)> {
+    pub fn form(&mut self, region: Region, outputs: &[(Output, Id)], subjects: &[Subject]) -> Built<Form> {
+        self.form_for(None, region, outputs, subjects)
+    }
+
+    /// A form with a role runs in every iteration, so it is compiled in single precision too.
+    fn form_for(
+        &mut self,
+        role: Option<&'static str>,
+        region: Region,
+        outputs: &[(Output, Id)],
+        subjects: &[Subject],
+    ) -> Built<Form> {
         let roots: Vec<Id> = outputs.iter().map(|&(_, value)| value).collect();
         let program = Program::new(&mut self.graph, &roots);
         if program.steps.len() > limits::GRAPH {
             let message = format!("a kernel needs more than the limit of {} operations", limits::GRAPH);
             return Err(subjects.iter().take(1).fold(Diagnostic::error(message), |d, subject| d.at(subject.span, "")));
         }
-        let kernel = JitKernel::compile(&program)
-            .map_err(|error| Diagnostic::error(format!("cannot generate code for this machine: {error}")))?;
+        let unsupported = |error| Diagnostic::error(format!("cannot generate code for this machine: {error}"));
+        let kernel = JitKernel::compile(&program).map_err(unsupported)?;
+        let role = role.filter(|_| region == Region::Volume);
+        let single = role.map(|_| JitKernel::compile(&program)).transpose().map_err(unsupported)?;
+        self.sizes.extend(role.map(|role| KernelSize { role, operations: program.operations() }));
         self.accounts.push(Account { subjects: subjects.to_vec(), region });
-        let operations = program.operations();
         let form = Form {
             kernel: Box::new(kernel),
+            single: single.map(|kernel| Box::new(kernel) as _),
             inputs: program.inputs,
             outputs: outputs.iter().map(|&(output, _)| output).collect(),
             origin: Origin(self.accounts.len() - 1),
         };
-        Ok((form, operations))
+        Ok(form)
     }
 
     /// No term if there are no outputs: a model pays only for what it uses.
@@ -224,8 +238,7 @@ impl Builder {
         if outputs.0.is_empty() {
             return Ok(None);
         }
-        let (form, operations) = self.form(region, &Vec::from_iter(outputs.0.clone()), subjects)?;
-        self.sizes.extend(role.filter(|_| region == Region::Volume).map(|role| KernelSize { role, operations }));
+        let form = self.form_for(role, region, &Vec::from_iter(outputs.0.clone()), subjects)?;
         Ok(Some(Term { region, form }))
     }
 }

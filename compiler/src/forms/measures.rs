@@ -140,7 +140,7 @@ impl Builder {
             self.lower(&Vec::from_iter(subjects.iter().map(|subject| subject.value)), Slot::State, Region::Volume);
         let outputs: Vec<(Output, Id)> = entries.into_iter().map(|entry| (Output::Sample, entry)).collect();
         Ok(Shows {
-            form: self.form(Region::Volume, &outputs, &subjects)?.0,
+            form: self.form(Region::Volume, &outputs, &subjects)?,
             quantities: shows.into_iter().map(|show| Quantity { name: show.name, shape: show.shape }).collect(),
         })
     }

@@ -74,7 +74,7 @@ impl PointModel {
             }
         }
         let outputs: Vec<(Output, Id)> = values.into_iter().map(|value| (Output::Sample, value)).collect();
-        let form = builder.form(Region::Volume, &outputs, &builder.energy_subjects(Region::Volume))?.0;
+        let form = builder.form(Region::Volume, &outputs, &builder.energy_subjects(Region::Volume))?;
         Ok(PointModel { arguments: arguments(model, &slopes), form, slopes, curvatures, builder })
     }
 

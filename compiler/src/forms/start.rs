@@ -9,7 +9,7 @@ use crate::model::{self, Located, Subject};
 
 impl Builder {
     fn single(&mut self, region: Region, output: Output, value: Id, subjects: &[Subject]) -> Built<Form> {
-        Ok(self.form(region, &[(output, value)], subjects)?.0)
+        self.form(region, &[(output, value)], subjects)
     }
 
     pub fn seeds(&mut self) -> Built<Vec<Seed>> {

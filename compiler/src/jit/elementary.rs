@@ -4,38 +4,46 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use cranelift_codegen::ir::condcodes::FloatCC;
-use cranelift_codegen::ir::types::{F64X2, I32, I64X2};
+use cranelift_codegen::ir::types::I32;
 use cranelift_codegen::ir::{InstBuilder, Value};
 
 use super::emit::Emitter;
+use super::float::Format;
 
-/// Adding this rounds to a whole number, and leaves that number in the low bits.
-const ROUNDER: f64 = 1.5 * (1u64 << 52) as f64;
-/// The leading bits of log 2, so that whole multiples are exact, and the rest of it.
-const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0xffff_ffff);
+/// The leading bits of log 2, so that whole multiples are exact in either format, and the rest.
+const LN_2_HIGH: f64 = 355.0 / 512.0;
 const LN_2_LOW: f64 = (LN_2 - LN_2_HIGH) + 2.319_046_813_846_299_6e-17;
 
 impl Emitter<'_> {
+    /// Adding this rounds to a whole number, and leaves that number in the low bits.
+    fn rounder(&self) -> f64 {
+        1.5 * 2f64.powi(self.format.fraction)
+    }
+
     /// 2^k exp(r), with |r| at most half of log 2.
     pub fn exp(&mut self, x: Value) -> Value {
-        // Past these the result is 0 or infinite anyway. A NaN fails both tests and stays.
-        let x = self.replace_if(x, FloatCC::LessThan, x, -750.0, -750.0);
-        let x = self.replace_if(x, FloatCC::GreaterThan, x, 710.0, 710.0);
+        let Format { vector, fraction, bias, exp_terms, .. } = self.format;
+        // Past this the result is 0 or infinite anyway. A NaN fails both tests and stays.
+        let limit = f64::from(bias + fraction + 4) * LN_2;
+        let x = self.replace_if(x, FloatCC::LessThan, x, -limit, -limit);
+        let x = self.replace_if(x, FloatCC::GreaterThan, x, limit, limit);
         let k = self.round_product(x, LOG2_E);
         let r = self.add_multiple(x, -LN_2_HIGH, k);
         let r = self.add_multiple(r, -LN_2_LOW, k);
-        let inverse_factorials: Vec<f64> = (2..=13).map(|n| (2..=n).map(f64::from).product::<f64>().recip()).collect();
+        let inverse_factorials: Vec<f64> =
+            (2..=exp_terms).map(|n| (2..=n).map(f64::from).product::<f64>().recip()).collect();
         let (tail, one) = (self.polynomial(r, &inverse_factorials), self.number(1.0));
         let tail = self.multiply_add(tail, r, one);
         let mut value = self.multiply_add(tail, r, one);
         // In two halves, since 2^k alone may not be a normal number.
         let half = self.round_product(k, 0.5);
         for part in [half, self.builder.ins().fsub(k, half)] {
-            let (bias, width) = (self.number(ROUNDER + 1023.0), self.builder.ins().iconst(I32, 52));
-            let biased = self.builder.ins().fadd(part, bias);
-            let bits = self.cast(I64X2, biased);
+            let (offset, width) =
+                (self.number(self.rounder() + f64::from(bias)), self.builder.ins().iconst(I32, i64::from(fraction)));
+            let biased = self.builder.ins().fadd(part, offset);
+            let bits = self.cast(vector.as_int(), biased);
             let bits = self.builder.ins().ishl(bits, width);
-            let power = self.cast(F64X2, bits);
+            let power = self.cast(vector, bits);
             value = self.builder.ins().fmul(value, power);
         }
         value
@@ -43,30 +51,11 @@ impl Emitter<'_> {
 
     /// k log 2 + 2 atanh(s), where x = 2^k m with m near 1, and s = (m - 1)/(m + 1).
     pub fn log(&mut self, x: Value) -> Value {
-        const LIFT: f64 = (1u64 << 54) as f64;
-        let (normal, lift) = (self.number(f64::MIN_POSITIVE), self.number(LIFT));
-        let subnormal = self.builder.ins().fcmp(FloatCC::LessThan, x, normal);
-        let lifted = self.builder.ins().fmul(x, lift);
-        let lifted = self.select(subnormal, lifted, x);
-
-        let (bits, shift) = (self.cast(I64X2, lifted), self.integer(1f64.to_bits() - FRAC_1_SQRT_2.to_bits()));
-        let bits = self.builder.ins().iadd(bits, shift);
-        let (width, rounder) = (self.builder.ins().iconst(I32, 52), self.integer(ROUNDER.to_bits()));
-        let exponent = self.builder.ins().ushr(bits, width);
-        let exponent = self.builder.ins().bor(exponent, rounder);
-        let (exponent, bias, lifted_bias) =
-            (self.cast(F64X2, exponent), self.number(ROUNDER + 1023.0), self.number(ROUNDER + 1077.0));
-        let bias = self.select(subnormal, lifted_bias, bias);
-        let k = self.builder.ins().fsub(exponent, bias);
-        let (mask, lowest) = (self.integer((1 << 52) - 1), self.integer(FRAC_1_SQRT_2.to_bits()));
-        let fraction = self.builder.ins().band(bits, mask);
-        let m = self.builder.ins().iadd(fraction, lowest);
-        let (m, one) = (self.cast(F64X2, m), self.number(1.0));
-
+        let ((k, m), one) = (self.split(x), self.number(1.0));
         let (f, above) = (self.builder.ins().fsub(m, one), self.builder.ins().fadd(m, one));
         let s = self.builder.ins().fdiv(f, above);
         let square = self.builder.ins().fmul(s, s);
-        let series: Vec<f64> = (1..=10).map(|n| 2.0 / f64::from(2 * n + 1)).collect();
+        let series: Vec<f64> = (1..=self.format.log_terms).map(|n| 2.0 / f64::from(2 * n + 1)).collect();
         let (tail, minus_f) = (self.polynomial(square, &series), self.builder.ins().fneg(f));
         // 2s = f - s f, so the leading term is exact.
         let correction = self.multiply_add(tail, square, minus_f);
@@ -77,6 +66,29 @@ impl Emitter<'_> {
         let value = self.replace_if(value, FloatCC::Equal, x, f64::INFINITY, f64::INFINITY);
         let value = self.replace_if(value, FloatCC::Equal, x, 0.0, f64::NEG_INFINITY);
         self.replace_if(value, FloatCC::UnorderedOrLessThan, x, 0.0, f64::NAN)
+    }
+
+    /// The k and m for which x = 2^k m, with m between the roots of 1/2 and 2.
+    fn split(&mut self, x: Value) -> (Value, Value) {
+        let Format { vector, bits, fraction, bias, .. } = self.format;
+        let (normal, lift) = (self.number(2f64.powi(1 - bias)), self.number(2f64.powi(fraction)));
+        let subnormal = self.builder.ins().fcmp(FloatCC::LessThan, x, normal);
+        let lifted = self.builder.ins().fmul(x, lift);
+        let lifted = self.select(subnormal, lifted, x);
+
+        let (word, shift) = (self.cast(vector.as_int(), lifted), self.integer(bits(1.0) - bits(FRAC_1_SQRT_2)));
+        let word = self.builder.ins().iadd(word, shift);
+        let (width, rounder) =
+            (self.builder.ins().iconst(I32, i64::from(fraction)), self.integer(bits(self.rounder())));
+        let exponent = self.builder.ins().ushr(word, width);
+        let exponent = self.builder.ins().bor(exponent, rounder);
+        let [offset, lifted_offset] = [bias, bias + fraction].map(|bias| self.number(self.rounder() + f64::from(bias)));
+        let (exponent, offset) = (self.cast(vector, exponent), self.select(subnormal, lifted_offset, offset));
+
+        let (mask, lowest) = (self.integer((1 << fraction) - 1), self.integer(bits(FRAC_1_SQRT_2)));
+        let significand = self.builder.ins().band(word, mask);
+        let m = self.builder.ins().iadd(significand, lowest);
+        (self.builder.ins().fsub(exponent, offset), self.cast(vector, m))
     }
 
     /// `replacement` where `x` compares so with `bound`, and `value` elsewhere.
@@ -92,7 +104,7 @@ impl Emitter<'_> {
     }
 
     fn round_product(&mut self, x: Value, factor: f64) -> Value {
-        let rounder = self.number(ROUNDER);
+        let rounder = self.number(self.rounder());
         let shifted = self.add_multiple(rounder, factor, x);
         self.builder.ins().fsub(shifted, rounder)
     }

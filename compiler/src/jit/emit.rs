@@ -1,15 +1,16 @@
-//! The loop over a row of points, two at a time: Cranelift's vectors are 128 bits wide.
+//! The loop over a row of points, 16 bytes at a time: Cranelift's vectors are 128 bits wide.
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
-use cranelift_codegen::ir::types::{F64, F64X2, I64, I64X2};
+use cranelift_codegen::ir::types::{F32, F64, I64};
 use cranelift_codegen::ir::{AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, Type, Value};
 use cranelift_codegen::isa::TargetFrontendConfig;
 use cranelift_frontend::FunctionBuilder;
-use mcs_runtime::problem::Row;
+use mcs_runtime::problem::ROW;
 
+use super::float::Format;
 use crate::graph::{Binary, Id, Op, Program, Unary};
 
-pub fn function<V>(mut builder: FunctionBuilder, program: &Program<V>, target: TargetFrontendConfig) {
+pub fn function<V>(mut builder: FunctionBuilder, program: &Program<V>, format: Format, target: TargetFrontendConfig) {
     builder.func.signature.params = vec![AbiParam::new(I64); 3];
     let [entry, body, exit] = [(); 3].map(|()| builder.create_block());
     builder.append_block_params_for_function_params(entry);
@@ -20,7 +21,8 @@ pub fn function<V>(mut builder: FunctionBuilder, program: &Program<V>, target: T
 
     let [inputs, outputs] = [(); 2].map(|()| builder.append_block_param(body, I64));
     builder.switch_to_block(body);
-    let mut emitter = Emitter { builder, steps: &program.steps, values: vec![None; program.steps.len()], inputs };
+    let mut emitter =
+        Emitter { builder, format, steps: &program.steps, values: vec![None; program.steps.len()], inputs };
     emitter.body(&program.outputs, outputs);
 
     let mut builder = emitter.builder;
@@ -36,6 +38,7 @@ pub fn function<V>(mut builder: FunctionBuilder, program: &Program<V>, target: T
 
 pub struct Emitter<'a> {
     pub builder: FunctionBuilder<'a>,
+    pub format: Format,
     steps: &'a [Op<usize>],
     values: Vec<Option<Value>>,
     inputs: Value,
@@ -48,11 +51,11 @@ fn has_fma() -> bool {
     true
 }
 
-fn offset(row: usize) -> i32 {
-    (row * size_of::<Row>()) as i32
-}
-
 impl Emitter<'_> {
+    fn offset(&self, row: usize) -> i32 {
+        (row * ROW) as i32 * self.format.vector.lane_type().bytes() as i32
+    }
+
     fn body(&mut self, results: &[Id], outputs: Value) {
         let mut stores = vec![Vec::new(); self.steps.len()];
         results.iter().enumerate().for_each(|(row, id)| stores[id.index()].push(row));
@@ -77,7 +80,8 @@ impl Emitter<'_> {
             };
             for &row in &stores[k] {
                 let value = self.values[k].unwrap_or_else(|| self.step(op));
-                self.builder.ins().store(MemFlagsData::new().with_notrap(), value, outputs, offset(row));
+                let offset = self.offset(row);
+                self.builder.ins().store(MemFlagsData::new().with_notrap(), value, outputs, offset);
             }
         }
     }
@@ -100,8 +104,11 @@ impl Emitter<'_> {
 
     fn step(&mut self, op: Op<usize>) -> Value {
         match op {
-            Op::Const(bits) => self.splat(F64X2, bits),
-            Op::Var(row) => self.builder.ins().load(F64X2, MemFlagsData::new().with_notrap(), self.inputs, offset(row)),
+            Op::Const(bits) => self.number(f64::from_bits(bits)),
+            Op::Var(row) => {
+                let offset = self.offset(row);
+                self.builder.ins().load(self.format.vector, MemFlagsData::new().with_notrap(), self.inputs, offset)
+            }
             Op::Label(_, a) => self.operand(a),
             Op::Unary(f, a) => {
                 let a = self.operand(a);
@@ -160,28 +167,33 @@ impl Emitter<'_> {
         signature.returns = vec![AbiParam::new(F64)];
         let signature = self.builder.import_signature(signature);
         let mut result = a;
-        for lane in 0..2u8 {
+        let single = self.format.vector.lane_type() == F32;
+        for lane in 0..self.format.vector.lane_count() as u8 {
             let [address, which] = [call as usize, which].map(|word| self.builder.ins().iconst(I64, word as i64));
-            let [a, b] = [a, b].map(|vector| self.builder.ins().extractlane(vector, lane));
+            let [a, b] = [a, b].map(|vector| {
+                let value = self.builder.ins().extractlane(vector, lane);
+                if single { self.builder.ins().fpromote(F64, value) } else { value }
+            });
             let call = self.builder.ins().call_indirect(signature, address, &[which, a, b]);
             let value = self.builder.inst_results(call)[0];
+            let value = if single { self.builder.ins().fdemote(F32, value) } else { value };
             result = self.builder.ins().insertlane(result, value, lane);
         }
         result
     }
 
     fn splat(&mut self, kind: Type, bits: u64) -> Value {
-        let bytes = [bits.to_le_bytes(); 2].concat();
+        let bytes = bits.to_le_bytes()[..kind.lane_type().bytes() as usize].repeat(kind.lane_count() as usize);
         let constant = self.builder.func.dfg.constants.insert(bytes.into());
         self.builder.ins().vconst(kind, constant)
     }
 
     pub fn number(&mut self, value: f64) -> Value {
-        self.splat(F64X2, value.to_bits())
+        self.splat(self.format.vector, (self.format.bits)(value))
     }
 
     pub fn integer(&mut self, value: u64) -> Value {
-        self.splat(I64X2, value)
+        self.splat(self.format.vector.as_int(), value)
     }
 
     pub fn cast(&mut self, kind: Type, value: Value) -> Value {
@@ -189,7 +201,7 @@ impl Emitter<'_> {
     }
 
     pub fn select(&mut self, mask: Value, a: Value, b: Value) -> Value {
-        let mask = self.cast(F64X2, mask);
+        let mask = self.cast(self.format.vector, mask);
         self.builder.ins().bitselect(mask, a, b)
     }
 

@@ -3,9 +3,11 @@
 
 mod elementary;
 mod emit;
+mod float;
 #[cfg(test)]
 mod tests;
 
+use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Mutex;
 
@@ -16,11 +18,13 @@ use cranelift_module::{Module, default_libcall_names};
 use mcs_runtime::problem::{Kernel, ROW, Row};
 
 use crate::graph::Program;
+pub use float::Float;
 
 /// Reads and writes `bytes` of each row, from these addresses on; `bytes` is a positive multiple of 16.
-type Code = unsafe extern "C" fn(inputs: *const f64, outputs: *mut f64, bytes: usize);
+type Code = unsafe extern "C" fn(inputs: *const u8, outputs: *mut u8, bytes: usize);
 
-pub struct JitKernel {
+pub struct JitKernel<R = f64> {
+    real: PhantomData<R>,
     code: Code,
     inputs: usize,
     outputs: usize,
@@ -28,7 +32,7 @@ pub struct JitKernel {
     module: Mutex<Option<JITModule>>,
 }
 
-impl JitKernel {
+impl<R: Float> JitKernel<R> {
     /// Fails only if Cranelift cannot target this machine.
     pub fn compile<V>(program: &Program<V>) -> Result<Self, Box<dyn std::error::Error>> {
         let mut flags = settings::builder();
@@ -41,13 +45,19 @@ impl JitKernel {
         let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
 
         let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
-        emit::function(FunctionBuilder::new(&mut context.func, &mut scratch), program, module.target_config());
+        emit::function(
+            FunctionBuilder::new(&mut context.func, &mut scratch),
+            program,
+            R::FORMAT,
+            module.target_config(),
+        );
         let id = module.declare_anonymous_function(&context.func.signature)?;
         module.define_function(id, &mut context)?;
         module.finalize_definitions()?;
         // SAFETY: `emit::function` gives the function this signature, in the C convention.
         let code = unsafe { std::mem::transmute::<*const u8, Code>(module.get_finalized_function(id)) };
         Ok(JitKernel {
+            real: PhantomData,
             code,
             inputs: program.inputs.len(),
             outputs: program.outputs.len(),
@@ -56,19 +66,19 @@ impl JitKernel {
     }
 }
 
-impl Kernel for JitKernel {
-    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>) {
+impl<R: Float> Kernel<R> for JitKernel<R> {
+    fn run(&self, inputs: &[Row<R>], outputs: &mut [Row<R>], points: Range<usize>) {
         assert!(inputs.len() == self.inputs && outputs.len() == self.outputs);
-        assert!(points.start < points.end && points.end <= ROW && points.len().is_multiple_of(2));
+        assert!(points.start < points.end && points.end <= ROW && points.len().is_multiple_of(16 / size_of::<R>()));
         let inputs = inputs.as_flattened().as_ptr().wrapping_add(points.start);
         let outputs = outputs.as_flattened_mut().as_mut_ptr().wrapping_add(points.start);
         // SAFETY: the code touches only `points` of the rows that its program has, which the
         // assertions show to exist, and `self.module` keeps it mapped.
-        unsafe { (self.code)(inputs, outputs, points.len() * size_of::<f64>()) }
+        unsafe { (self.code)(inputs.cast(), outputs.cast(), points.len() * size_of::<R>()) }
     }
 }
 
-impl Drop for JitKernel {
+impl<R> Drop for JitKernel<R> {
     fn drop(&mut self) {
         if let Some(module) = self.module.get_mut().ok().and_then(Option::take) {
             // SAFETY: `code` is the only pointer into the module, and it is dropped with `self`.

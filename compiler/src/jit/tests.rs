@@ -75,3 +75,21 @@ fn inline_exp_and_log_are_within_two_units_in_the_last_place_over_the_whole_rang
         }
     }
 }
+
+#[test]
+fn single_precision_kernels_agree_with_double_to_their_own_rounding() {
+    let mut graph = Graph::default();
+    let x = graph.variable(0);
+    let roots = Unary::FUNCTIONS.map(|(_, f)| graph.unary(f, x));
+    let kernel = JitKernel::compile(&Program::new(&mut graph, &roots)).unwrap();
+    let inputs: Row<f32> = std::array::from_fn(|q| (q as f32 - 20.0).powi(3) / 5000.0);
+    let mut outputs = [[0.0; ROW]; Unary::FUNCTIONS.len()];
+    kernel.run(&[inputs], &mut outputs, 0..ROW);
+    for ((name, f), row) in Unary::FUNCTIONS.into_iter().zip(outputs) {
+        for (x, got) in inputs.into_iter().zip(row) {
+            let expected = f.apply(x.into()) as f32;
+            let same = got == expected || got.is_nan() && expected.is_nan();
+            assert!(same || (got / expected - 1.0).abs() < 4.0 * f32::EPSILON, "{name}({x}) = {got}, not {expected}");
+        }
+    }
+}

@@ -2,34 +2,37 @@
 
 use std::ops::{Deref, DerefMut};
 
-const LINE: usize = 64 / size_of::<f64>();
+use bytemuck::Pod;
 
-pub struct Aligned {
-    storage: Vec<f64>,
+const LINE: usize = 64;
+
+pub struct Aligned<T> {
+    storage: Vec<T>,
     start: usize,
 }
 
-impl Aligned {
+impl<T: Pod> Aligned<T> {
     pub fn zeros(len: usize) -> Self {
-        let mut storage = vec![0.0; len + LINE];
-        let start = storage.as_ptr().align_offset(64).min(LINE);
+        let slack = LINE / size_of::<T>();
+        let mut storage = vec![T::zeroed(); len + slack];
+        let start = storage.as_ptr().align_offset(LINE).min(slack);
         storage.truncate(start + len);
         Aligned { storage, start }
     }
 }
 
-impl Deref for Aligned {
-    type Target = [f64];
+impl<T> Deref for Aligned<T> {
+    type Target = [T];
 
     #[inline(always)]
-    fn deref(&self) -> &[f64] {
+    fn deref(&self) -> &[T] {
         &self.storage[self.start..]
     }
 }
 
-impl DerefMut for Aligned {
+impl<T> DerefMut for Aligned<T> {
     #[inline(always)]
-    fn deref_mut(&mut self) -> &mut [f64] {
+    fn deref_mut(&mut self) -> &mut [T] {
         &mut self.storage[self.start..]
     }
 }

@@ -4,8 +4,11 @@ use faer::linalg::matmul::matmul;
 use faer::{Accum, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
-/// Multiplications below which a matrix product is not worth a task of its own.
-const TASK: usize = 1 << 20;
+/// How many of a product's `columns` one task takes, if each costs `work` multiplications.
+pub(super) fn task_columns(work: usize, columns: usize) -> usize {
+    let tasks = ((work * columns) >> 20).clamp(1, columns.div_ceil(128));
+    columns.div_ceil(tasks)
+}
 
 /// Applies `matrices[a]` along axis `a` of `x`, whose first axis runs fastest.
 pub fn kronecker(matrices: [MatRef<'_, f64>; 3], x: &[f64]) -> Vec<f64> {
@@ -30,8 +33,7 @@ fn rotate(matrix: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
     let (rows, inner) = matrix.shape();
     let rest = x.len() / inner;
     let x = MatRef::from_row_major_slice(x, inner, rest);
-    let tasks = (rows * inner * rest / TASK).clamp(1, rest.div_ceil(64));
-    let columns = rest.div_ceil(tasks);
+    let columns = task_columns(rows * inner, rest);
     let mut y = vec![0.0; rows * rest];
     y.par_chunks_mut(rows * columns).enumerate().for_each(|(k, y)| {
         let width = y.len() / rows;

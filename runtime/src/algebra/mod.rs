@@ -4,9 +4,13 @@
 mod aligned;
 mod kronecker;
 mod random;
+mod real;
+mod transform;
 mod vector;
 
 pub use aligned::Aligned;
 pub use kronecker::{kronecker, outer};
 pub use random::uniform;
+pub use real::{Precision, Real};
+pub use transform::{Symmetry, Transform, transform};
 pub use vector::{add_scaled, combine, dot, dots, largest, norm};

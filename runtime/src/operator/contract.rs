@@ -1,121 +1,134 @@
-//! The vectorised one-dimensional contractions. `N` is the number of functions on an element.
-//! Rows are whole numbers of [`LANES`] long. Closures are avoided: they would not inherit the
-//! caller's instruction set.
+//! The one-dimensional contractions along y and z. Each value is a vector over neighbouring
+//! elements in x, so the weights are scalars and no lane moves. Closures are avoided: they would
+//! not inherit the caller's instruction set.
 
+use bytemuck::Zeroable;
 use pulp::Simd;
 
-use crate::problem::Row;
-use crate::spline::{LANES, Lanes};
+use super::plan::Stage;
+use crate::algebra::Real;
+use crate::spline::AxisRule;
 
-#[inline(always)]
-fn load<S: Simd>(x: &[f64], at: usize) -> S::f64s {
-    bytemuck::pod_read_unaligned(bytemuck::cast_slice(&x[at..at + S::F64_LANES]))
+/// Some points of one element along one axis, and where their functions' entries lie.
+#[derive(Clone, Copy)]
+pub struct Window<'a, R> {
+    pub rule: &'a AxisRule,
+    pub table: &'a [R],
+    pub element: usize,
+    pub first_point: usize,
+    /// One point, or as many as the element has functions.
+    pub points: usize,
+    /// For each function, the offset of its entries among the coefficients.
+    pub offsets: [usize; 6],
+    /// The distance between two entries' values at the points.
+    pub stride: usize,
 }
 
-#[inline(always)]
-fn store<S: Simd>(x: &mut [f64], at: usize, value: S::f64s) {
-    x[at..at + S::F64_LANES].copy_from_slice(bytemuck::cast_slice(std::slice::from_ref(&value)));
-}
-
-#[inline(always)]
-fn splat<S: Simd, const N: usize>(simd: S, weights: &[f64], factor: f64) -> [S::f64s; N] {
-    let mut vectors = [simd.splat_f64s(0.0); N];
-    for a in 0..N {
-        vectors[a] = simd.splat_f64s(weights[a] * factor);
-    }
-    vectors
-}
-
-/// Along y: `row` becomes the weighted sum of `N` consecutive rows of `plane`.
-#[inline(always)]
-pub fn gather<S: Simd, const N: usize>(simd: S, plane: &[f64], basis: &[f64], row: &mut [f64]) {
-    let (basis, width) = (splat::<S, N>(simd, basis, 1.0), row.len());
-    let plane = &plane[..N * width];
-    for i in 0..width / S::F64_LANES {
-        let i = i * S::F64_LANES;
-        let mut sum = simd.mul_f64s(basis[0], load::<S>(plane, i));
-        for (a, &basis) in basis.iter().enumerate().skip(1) {
-            sum = simd.mul_add_e_f64s(basis, load::<S>(plane, a * width + i), sum);
+/// Calls `$function` with the window's functions and points as constants.
+macro_rules! sized {
+    ($window:expr, $function:ident $arguments:tt) => {
+        match ($window.rule.support, $window.points) {
+            (1, _) => $function::<S, R, 1, 1> $arguments,
+            (3, 1) => $function::<S, R, 3, 1> $arguments,
+            (4, 1) => $function::<S, R, 4, 1> $arguments,
+            (5, 1) => $function::<S, R, 5, 1> $arguments,
+            (6, 1) => $function::<S, R, 6, 1> $arguments,
+            (3, _) => $function::<S, R, 3, 3> $arguments,
+            (4, _) => $function::<S, R, 4, 4> $arguments,
+            (5, _) => $function::<S, R, 5, 5> $arguments,
+            (6, _) => $function::<S, R, 6, 6> $arguments,
+            _ => unreachable!("the degree is 2 to 5, or 0 on an axis that the domain lacks"),
         }
-        store::<S>(row, i, sum);
-    }
+    };
 }
 
-/// Along x: one block of elements, from a row's coefficients to its points.
+/// From coefficients to values at the points.
 #[inline(always)]
-pub fn expand<S: Simd, const N: usize>(simd: S, coefficients: &[f64], basis: &[[Lanes; N]], points: &mut Row) {
-    let coefficients = &coefficients[..2 * LANES];
-    for lane in 0..LANES / S::F64_LANES {
-        let lane = lane * S::F64_LANES;
-        let mut shifted = [simd.splat_f64s(0.0); N];
-        for (a, shifted) in shifted.iter_mut().enumerate() {
-            *shifted = load::<S>(coefficients, lane + a);
-        }
-        for (basis, points) in basis.iter().zip(points.as_chunks_mut::<LANES>().0) {
-            let mut sum = simd.mul_f64s(shifted[0], load::<S>(&basis[0], lane));
-            for a in 1..N {
-                sum = simd.mul_add_e_f64s(shifted[a], load::<S>(&basis[a], lane), sum);
+pub fn expand<S: Simd, R: Real>(
+    simd: S,
+    window: &Window<R>,
+    stage: &Stage,
+    coefficients: &[R::Vector<S>],
+    values: &mut [R::Vector<S>],
+) {
+    sized!(window, expand_sized(simd, window, stage, coefficients, values));
+}
+
+/// The transpose of [`expand`], added to the coefficients.
+#[inline(always)]
+pub fn condense<S: Simd, R: Real>(
+    simd: S,
+    window: &Window<R>,
+    stage: &Stage,
+    coefficients: &mut [R::Vector<S>],
+    values: &[R::Vector<S>],
+) {
+    sized!(window, condense_sized(simd, window, stage, coefficients, values));
+}
+
+#[inline(always)]
+fn weights<S: Simd, R: Real, const N: usize, const Q: usize>(
+    simd: S,
+    window: &Window<R>,
+    order: u8,
+) -> [[R::Vector<S>; N]; Q] {
+    let table = &window.table[window.rule.entry(window.element, window.first_point, order)..][..N * Q];
+    let mut weights = [[R::Vector::<S>::zeroed(); N]; Q];
+    for k in 0..N * Q {
+        weights[k / N][k % N] = R::splat(simd, table[k]);
+    }
+    weights
+}
+
+#[inline(always)]
+fn expand_sized<S: Simd, R: Real, const N: usize, const Q: usize>(
+    simd: S,
+    window: &Window<R>,
+    stage: &Stage,
+    coefficients: &[R::Vector<S>],
+    values: &mut [R::Vector<S>],
+) {
+    let (offsets, stride) = (window.offsets, window.stride);
+    for (order, links) in &stage.groups {
+        let weights = weights::<S, R, N, Q>(simd, window, *order);
+        for link in links {
+            let mut local = [R::Vector::<S>::zeroed(); N];
+            for a in 0..N {
+                local[a] = coefficients[offsets[a] + link.from];
             }
-            store::<S>(points, lane, sum);
+            for (value, weights) in values[link.to * stride..][..Q].iter_mut().zip(&weights) {
+                let mut sum = R::times(simd, weights[0], local[0]);
+                for a in 1..N {
+                    sum = R::fused(simd, weights[a], local[a], sum);
+                }
+                *value = sum;
+            }
         }
     }
 }
 
-/// The transpose of [`expand`], for the lanes from `lane` on: adds to each function's `sums`.
 #[inline(always)]
-pub fn condense<S: Simd, const N: usize>(
+fn condense_sized<S: Simd, R: Real, const N: usize, const Q: usize>(
     simd: S,
-    points: &Row,
-    basis: &[[Lanes; N]],
-    lane: usize,
-    sums: &mut [S::f64s; N],
+    window: &Window<R>,
+    stage: &Stage,
+    coefficients: &mut [R::Vector<S>],
+    values: &[R::Vector<S>],
 ) {
-    for (basis, points) in basis.iter().zip(points.as_chunks::<LANES>().0) {
-        let value = load::<S>(points, lane);
-        for a in 0..N {
-            sums[a] = simd.mul_add_e_f64s(value, load::<S>(&basis[a], lane), sums[a]);
+    let (offsets, stride) = (window.offsets, window.stride);
+    for (order, links) in &stage.groups {
+        let weights = weights::<S, R, N, Q>(simd, window, *order);
+        for link in links {
+            let mut local = [R::Vector::<S>::zeroed(); Q];
+            local.copy_from_slice(&values[link.to * stride..][..Q]);
+            for a in 0..N {
+                let sum = &mut coefficients[offsets[a] + link.from];
+                let mut total = *sum;
+                for q in 0..Q {
+                    total = R::fused(simd, weights[q][a], local[q], total);
+                }
+                *sum = total;
+            }
         }
-    }
-}
-
-/// Keeps the sums of each element's function `a` in row `a` of `parts`. Adding them to the
-/// coefficients at once would make overlapping stores, which stall.
-#[inline(always)]
-pub fn keep<S: Simd, const N: usize>(sums: &[S::f64s; N], parts: &mut [f64], width: usize, at: usize) {
-    for (a, &sum) in sums.iter().enumerate() {
-        store::<S>(parts, LANES + a * width + at, sum);
-    }
-}
-
-/// The transpose of [`gather`], onto `M` rows of `plane`, for the row that [`keep`] left in
-/// `parts`. Each part ends in zeros, and `parts` starts with them, so shifted loads are safe.
-#[inline(always)]
-pub fn scatter<S: Simd, const N: usize, const M: usize>(
-    simd: S,
-    parts: &[f64],
-    width: usize,
-    (basis, weight): (&[f64], f64),
-    plane: &mut [f64],
-) {
-    let basis = splat::<S, M>(simd, basis, weight);
-    let (parts, plane) = (&parts[..LANES + N * width], &mut plane[..M * width]);
-    for i in 0..width / S::F64_LANES {
-        let i = i * S::F64_LANES;
-        let mut value = load::<S>(parts, LANES + i);
-        for a in 1..N {
-            value = simd.add_f64s(value, load::<S>(parts, LANES + a * width + i - a));
-        }
-        for (a, &basis) in basis.iter().enumerate() {
-            let sum = simd.mul_add_e_f64s(basis, value, load::<S>(plane, a * width + i));
-            store::<S>(plane, a * width + i, sum);
-        }
-    }
-}
-
-/// `y += factor * x`, over the shorter of the two.
-#[inline(always)]
-pub fn add_row(y: &mut [f64], factor: f64, x: &[f64]) {
-    for (y, x) in y.iter_mut().zip(x) {
-        *y += factor * x;
     }
 }

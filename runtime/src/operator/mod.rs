@@ -14,7 +14,7 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use faer::linalg::solvers::DenseSolveCore;
 use faer::{Mat, Side};
 
-use crate::algebra::{kronecker, outer};
+use crate::algebra::{Precision, kronecker, outer};
 use crate::problem::{Domain, Face, Fault, Form, Output, Region, Slot, Term};
 use crate::spline::{Axis, Fields, Grid};
 
@@ -26,6 +26,7 @@ pub use sweep::{Block, sweep};
 pub struct Sources<'a> {
     pub time: f64,
     pub rate: f64,
+    pub precision: Precision,
     pub reduced: &'a [f64],
     slots: [Option<&'a Fields>; 5],
 }

@@ -2,40 +2,58 @@
 
 use crate::problem::{Form, Input, Jet, Output, Reduction, Slot};
 
-/// The jets as a tree: contracting z gives planes, then y gives rows, then x gives points.
-#[derive(Default)]
-pub struct Stages {
-    /// The splines involved.
-    pub splines: Vec<(Slot, usize)>,
-    pub planes: Vec<Stage>,
-    pub rows: Vec<Stage>,
-    /// For each row, the derivative along x and the kernel's index of each of its jets.
-    pub jets: Vec<Vec<(u8, usize)>>,
-}
-
-/// One more axis contracted, with this derivative, from an entry of the stage before.
-#[derive(Clone, Copy, PartialEq)]
-pub struct Stage {
+/// One more axis contracted: from an entry of the stage before, to one of this stage.
+#[derive(Clone, Copy)]
+pub struct Link {
     pub from: usize,
-    pub order: u8,
+    pub to: usize,
 }
 
-impl Stages {
-    fn add(&mut self, slot: Slot, jet: Jet, index: usize) {
-        let [x, y, z] = jet.order;
-        let from = intern(&mut self.splines, (slot, jet.component));
-        let from = intern(&mut self.planes, Stage { from, order: z });
-        let row = intern(&mut self.rows, Stage { from, order: y });
-        self.jets.resize(self.rows.len(), Vec::new());
-        self.jets[row].push((x, index));
+/// One axis's contractions, grouped by the order of the derivative, so that a group's weights
+/// can stay in registers.
+#[derive(Default)]
+pub struct Stage {
+    pub groups: Vec<(u8, Vec<Link>)>,
+    /// The entries that it produces.
+    pub size: usize,
+}
+
+impl Stage {
+    /// The entry for a derivative of `from`: `to` if that is given, and otherwise a shared one.
+    fn link(&mut self, from: usize, order: u8, to: Option<usize>) -> usize {
+        let group = self.groups.iter().position(|group| group.0 == order).unwrap_or_else(|| {
+            self.groups.push((order, Vec::new()));
+            self.groups.len() - 1
+        });
+        let links = &mut self.groups[group].1;
+        if let Some(known) = links.iter().find(|link| link.from == from && to.is_none()) {
+            return known.to;
+        }
+        links.push(Link { from, to: to.unwrap_or(self.size) });
+        self.size += 1;
+        to.unwrap_or(self.size - 1)
     }
 }
 
-fn intern<T: PartialEq>(list: &mut Vec<T>, item: T) -> usize {
-    list.iter().position(|known| *known == item).unwrap_or_else(|| {
-        list.push(item);
-        list.len() - 1
-    })
+/// The jets as a tree. The axes are contracted in the order x, z, y, and y ends at the kernel.
+#[derive(Default)]
+pub struct Stages {
+    pub splines: Vec<(Slot, usize)>,
+    pub x: Stage,
+    pub z: Stage,
+    pub y: Stage,
+}
+
+impl Stages {
+    fn add(&mut self, slot: Slot, Jet { component, order: [x, y, z] }: Jet, index: usize) {
+        let spline = self.splines.iter().position(|known| *known == (slot, component)).unwrap_or_else(|| {
+            self.splines.push((slot, component));
+            self.splines.len() - 1
+        });
+        let entry = self.x.link(spline, x, None);
+        let entry = self.z.link(entry, z, None);
+        self.y.link(entry, y, Some(index));
+    }
 }
 
 #[derive(Default)]

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use super::*;
-use crate::algebra::{dot, largest, uniform};
+use crate::algebra::{Real, add_scaled, dot, largest, uniform};
 use crate::problem::{Input, Jet, Origin, Row, Side};
 use crate::spline::AxisRule;
 
@@ -28,16 +28,18 @@ fn physics([a, b, c]: [f64; 3], x: f64) -> [f64; 3] {
     [a + x * c, b - 2.0 * a, 0.1 * c + b]
 }
 
+fn kernel<R: Real>(inputs: &[Row<R>], outputs: &mut [Row<R>], points: Range<usize>) {
+    for q in points {
+        let values = physics([0, 1, 2].map(|j| inputs[j][q].wide()), inputs[3][q].wide());
+        outputs.iter_mut().zip(values).for_each(|(row, value)| row[q] = R::of(value));
+    }
+}
+
 fn term(dimension: usize, region: Region) -> Term {
-    let kernel = |inputs: &[Row], outputs: &mut [Row], points: Range<usize>| {
-        for q in points {
-            let values = physics([0, 1, 2].map(|j| inputs[j][q]), inputs[3][q]);
-            outputs.iter_mut().zip(values).for_each(|(row, value)| row[q] = value);
-        }
-    };
     let trial = jets(dimension).map(|jet| Input::Jet(Slot::Direction, jet));
     let form = Form {
-        kernel: Box::new(kernel),
+        kernel: Box::new(kernel::<f64>),
+        single: Some(Box::new(kernel::<f32>)),
         inputs: trial.into_iter().chain([Input::Position(0)]).collect(),
         outputs: jets(dimension).map(Output::Test).to_vec(),
         origin: Origin::default(),
@@ -67,11 +69,11 @@ fn plain(mesh: &Mesh, grid: &Grid, x: &Fields) -> Fields {
                     outer(along.each_ref().map(Vec::as_slice))
                 });
                 let trial = [0, 1, 2].map(|j| dot(&shapes[j], x.component(jets[j].component)));
-                let weight: f64 = (0..3).map(|a| grid.rules[a].weight(at[a].0, at[a].1)).product();
+                let weight: f64 = (0..3).map(|a| grid.rules[a].weight(at[a].0, at[a].1) * grid.rules[a].unit).product();
                 let values = physics(trial, grid.rules[0].position(nx.0, nx.1));
                 for j in 0..3 {
                     let target = result.component_mut(jets[j].component);
-                    contract::add_row(target, weight * values[j], &shapes[j]);
+                    add_scaled(target, weight * values[j], &shapes[j]);
                 }
             }
         }
@@ -105,9 +107,11 @@ fn sum_factorisation_equals_plain_loops_in_the_volume_and_on_faces() {
         let faces = mesh.faces.iter().filter(|(face, _)| face.side == Side::High || face.axis == 0);
         let faces = faces.map(|(face, grid)| (Region::Face(*face), grid));
         for (region, grid) in faces.chain([(Region::Volume, &mesh.volume)]) {
-            let fast = mesh.apply(&[term(mesh.domain.dimension, region)], sources, &x);
-            let error = largest(&fast.minus(&plain(&mesh, grid, &x)));
-            assert!(error < 1e-13 * largest(&fast), "{:?} {region:?}", mesh.domain);
+            let expected = plain(&mesh, grid, &x);
+            for (precision, tolerance) in [(Precision::Double, 1e-13), (Precision::Single, 1e-5)] {
+                let fast = mesh.apply(&[term(mesh.domain.dimension, region)], Sources { precision, ..sources }, &x);
+                assert!(largest(&fast.minus(&expected)) < tolerance * largest(&fast), "{:?} {region:?}", mesh.domain);
+            }
         }
     }
 }

@@ -1,30 +1,36 @@
-//! Sum factorisation over one tile: z for a plane, y for a row, x along the row, and back.
+//! Sum factorisation over one tile, a column at a time. A column is one node of as many
+//! neighbouring elements along x as a vector has lanes. It is contracted in x for the whole tile,
+//! then in z a row at a time and in y an element at a time, so the inner loop stays in the
+//! first-level cache. The kernel's outputs go back the same way.
 
 use std::ops::Range;
 
+use bytemuck::{Zeroable, cast_slice, cast_slice_mut};
 use pulp::{Arch, Simd, WithSimd};
 
 use super::Sources;
-use super::contract::{add_row, condense, expand, gather, keep, scatter};
+use super::contract::{Window, condense, expand};
 use super::plan::Plan;
 use super::sweep::{Block, Watcher};
-use crate::algebra::Aligned;
-use crate::problem::{Form, Input, ROW, Reduction, Row};
-use crate::spline::{Grid, LANES, Lanes};
+use crate::algebra::{Aligned, Real};
+use crate::problem::{Form, Input, Kernel, ROW, Reduction, Row};
+use crate::spline::{Grid, PADDING, Tables};
 
 /// What all tiles of a pass share.
-pub struct Pass<'a> {
+pub struct Pass<'a, R> {
     pub grid: &'a Grid,
     pub form: &'a Form,
     pub plan: &'a Plan,
     pub sources: Sources<'a>,
-    pub watcher: Option<Watcher<'a>>,
+    pub kernel: &'a dyn Kernel<R>,
+    pub tables: &'a Tables<R>,
+    pub watcher: Option<Watcher<'a, R>>,
 }
 
-impl Pass<'_> {
+impl<R> Pass<'_, R> {
     /// The length of a row of coefficients, with room for the last element's functions.
     pub fn width(&self) -> usize {
-        (self.grid.lanes.blocks + 1) * LANES
+        self.tables.padded + PADDING
     }
 }
 
@@ -36,260 +42,387 @@ pub struct Tile {
 
 impl Tile {
     /// The functions that it touches along y and z.
-    pub fn functions(&self, grid: &Grid) -> [usize; 2] {
+    fn functions(&self, grid: &Grid) -> [usize; 2] {
         let [_, y, z] = &grid.rules;
         [self.y.len() + y.support - 1, self.z.len() + z.support - 1]
     }
+
+    /// Where each of its rows of coefficients starts in a spline, y fastest.
+    pub fn rows(&self, grid: &Grid) -> impl Iterator<Item = usize> {
+        let ([x, y, z], [height, depth]) = (&grid.rules, self.functions(grid));
+        (0..depth).flat_map(move |k| {
+            let plane = z.function(self.z.start + k) * y.functions;
+            (0..height).map(move |j| (plane + y.function(self.y.start + j)) * x.functions + x.first)
+        })
+    }
 }
 
-pub struct TileSums {
+pub struct TileSums<R> {
     pub totals: Vec<f64>,
-    tested: Aligned,
+    tested: Aligned<R>,
     stride: usize,
 }
 
-impl TileSums {
-    /// The rows of one tested spline, y fastest.
-    pub fn spline(&self, index: usize) -> &[f64] {
+impl<R> TileSums<R> {
+    pub fn spline(&self, index: usize) -> &[R] {
         &self.tested[index * self.stride..][..self.stride]
     }
 }
 
-/// One thread's buffers.
-pub struct Workspace {
-    /// The distance between planes.
-    area: usize,
-    planes: Aligned,
-    rows: Aligned,
-    inputs: Aligned,
-    outputs: Aligned,
-    test_parts: Aligned,
-    test_planes: Aligned,
-    totals: Vec<Lanes>,
+/// One thread's buffers, in one allocation.
+pub struct Workspace<R>(Aligned<R>);
+
+impl<R: Real> Default for Workspace<R> {
+    fn default() -> Self {
+        Workspace(Aligned::zeros(0))
+    }
 }
 
-impl Workspace {
-    pub fn new(pass: &Pass, largest: &Tile) -> Self {
-        let (plan, width) = (pass.plan, pass.width());
-        let area = width * largest.functions(pass.grid)[0];
-        let mut inputs = Aligned::zeros(pass.form.inputs.len() * ROW);
-        for (row, input) in inputs.chunks_mut(ROW).zip(&pass.form.inputs) {
-            row.fill(match *input {
-                Input::Cell(slot, unknown) => pass.sources.fields(slot).cell()[unknown],
-                Input::Time => pass.sources.time,
-                Input::Rate => pass.sources.rate,
-                Input::Reduced(slot) => pass.sources.reduced[slot],
-                Input::Jet(..) | Input::Position(_) => 0.0,
-            });
-        }
-        let parts = plan.test.rows.len() * pass.grid.rules[0].support;
-        Workspace {
-            area,
-            planes: Aligned::zeros(plan.trial.planes.len() * area),
-            rows: Aligned::zeros(plan.trial.rows.len() * width),
-            inputs,
-            outputs: Aligned::zeros(pass.form.outputs.len() * ROW),
-            test_parts: Aligned::zeros(LANES + parts * width),
-            test_planes: Aligned::zeros(plan.test.planes.len() * area),
-            totals: Vec::new(),
-        }
-    }
-
-    pub fn run(&mut self, pass: &Pass, tile: &Tile) -> TileSums {
+impl<R: Real> Workspace<R> {
+    pub fn run(&mut self, pass: &Pass<R>, tile: &Tile) -> TileSums<R> {
         let [height, depth] = tile.functions(pass.grid);
         let stride = pass.width() * height * depth;
-        let mut tested = Aligned::zeros(pass.plan.test.splines.len() * stride);
-        let reductions = || pass.plan.totals.iter().map(|&(_, reduction)| reduction);
-        self.totals = reductions().map(|r| [r.neutral(); LANES]).collect();
-        Arch::new().dispatch(Job { work: self, pass, tile, tested: &mut tested });
-        let totals = reductions().zip(&self.totals);
-        let totals = totals.map(|(r, lanes)| lanes.iter().fold(r.neutral(), |a, &b| r.join(a, b)));
-        TileSums { totals: totals.collect(), tested, stride }
+        let mut sums = TileSums {
+            totals: pass.plan.totals.iter().map(|(_, reduction)| reduction.neutral()).collect(),
+            tested: Aligned::zeros(pass.plan.test.splines.len() * stride),
+            stride,
+        };
+        Arch::new().dispatch(Job { memory: &mut self.0, pass, tile, sums: &mut sums });
+        sums
     }
 }
 
-struct Job<'a> {
-    work: &'a mut Workspace,
-    pass: &'a Pass<'a>,
+struct Job<'a, R> {
+    memory: &'a mut Aligned<R>,
+    pass: &'a Pass<'a, R>,
     tile: &'a Tile,
-    tested: &'a mut [f64],
+    sums: &'a mut TileSums<R>,
 }
 
-/// An element and one of its nodes, along one axis.
-type Node = (usize, usize);
-
-impl WithSimd for Job<'_> {
+impl<R: Real> WithSimd for Job<'_, R> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
-        match self.pass.grid.rules[0].support {
-            3 => self.planes::<S, 3>(simd),
-            4 => self.planes::<S, 4>(simd),
-            5 => self.planes::<S, 5>(simd),
-            6 => self.planes::<S, 6>(simd),
-            _ => unreachable!("the degree is 2 to 5"),
-        }
-    }
-}
-
-impl Job<'_> {
-    #[inline(always)]
-    fn planes<S: Simd, const N: usize>(&mut self, simd: S) {
-        let [_, y, z] = &self.pass.grid.rules;
-        for ez in self.tile.z.clone() {
-            for qz in 0..z.points {
-                self.load_planes((ez, qz));
-                for ey in self.tile.y.clone() {
-                    for qy in 0..y.points {
-                        self.row::<S, N>(simd, [(ey, qy), (ez, qz)]);
-                    }
-                }
-                self.unload_planes((ez, qz));
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn load_planes(&mut self, (ez, qz): Node) {
-        let (pass, work) = (self.pass, &mut *self.work);
-        let ([x, y, z], trial, width) = (&pass.grid.rules, &pass.plan.trial, pass.width());
-        let [height, _] = self.tile.functions(pass.grid);
-        let needed = x.elements + x.support - 1;
-        let stored = needed.min(x.functions - x.first);
-        for (stage, plane) in trial.planes.iter().zip(work.planes.chunks_mut(work.area)) {
-            let (slot, component) = trial.splines[stage.from];
-            let spline = pass.sources.fields(slot).component(component);
-            plane.fill(0.0);
-            for (j, row) in plane.chunks_mut(width).take(height).enumerate() {
-                let j = y.function(self.tile.y.start + j);
-                for (a, &basis) in z.basis(ez, qz, stage.order).iter().enumerate() {
-                    let start = (z.function(ez + a) * y.functions + j) * x.functions + x.first;
-                    add_row(row, basis, &spline[start..start + stored]);
-                }
-                for wrapped in stored..needed {
-                    row[wrapped] = row[wrapped - stored];
-                }
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn unload_planes(&mut self, (ez, qz): Node) {
-        let (pass, work) = (self.pass, &mut *self.work);
-        let z = &pass.grid.rules[2];
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (pass, plan, lanes) = (self.pass, self.pass.plan, R::lanes::<S>());
         let [height, depth] = self.tile.functions(pass.grid);
-        let area = pass.width() * height;
-        for (stage, plane) in pass.plan.test.planes.iter().zip(work.test_planes.chunks_mut(work.area)) {
-            for (a, basis) in z.basis(ez, qz, stage.order).iter().enumerate() {
-                let layer = stage.from * depth + ez - self.tile.z.start + a;
-                add_row(&mut self.tested[layer * area..], basis * z.weight(ez, qz), &plane[..area]);
-            }
-            plane.fill(0.0);
+        let ring = pass.grid.rules[1].support * lanes;
+        let sizes = [
+            plan.trial.splines.len() * self.sums.stride,
+            pass.form.inputs.len() * ROW,
+            pass.form.outputs.len() * ROW,
+            plan.trial.z.size * ring,
+            plan.test.z.size * ring,
+            plan.totals.len() * lanes,
+            plan.trial.x.size * height * depth * lanes,
+            plan.test.x.size * height * depth * lanes,
+        ];
+        if self.memory.len() < sizes.iter().sum() {
+            *self.memory = Aligned::zeros(sizes.iter().sum());
         }
-    }
+        let mut rest = &mut self.memory[..];
+        let [splines, inputs, outputs, rows, test_rows, integrals, planes, test_planes] =
+            sizes.map(|size| rest.split_off_mut(..size).unwrap_or_default());
+        load(pass, self.tile, splines, inputs);
 
-    #[inline(always)]
-    fn row<S: Simd, const N: usize>(&mut self, simd: S, across: [Node; 2]) {
-        let pass = self.pass;
-        let (y, plan, width) = (&pass.grid.rules[1], pass.plan, pass.width());
-        let ((ey, qy), area) = (across[0], self.work.area);
-        let offset = (ey - self.tile.y.start) * width;
-        for (stage, row) in plan.trial.rows.iter().zip(self.work.rows.chunks_mut(width)) {
-            let plane = &self.work.planes[stage.from * area + offset..];
-            match y.basis(ey, qy, stage.order) {
-                basis @ [_] => gather::<S, 1>(simd, plane, basis, row),
-                basis => gather::<S, N>(simd, plane, basis, row),
-            }
-        }
-        for block in 0..pass.grid.lanes.blocks {
-            self.block::<S, N>(simd, block, across);
-        }
-        for (r, stage) in plan.test.rows.iter().enumerate() {
-            let parts = &self.work.test_parts[r * N * width..];
-            let plane = &mut self.work.test_planes[stage.from * area + offset..];
-            let weighted = (y.basis(ey, qy, stage.order), y.weight(ey, qy));
-            match y.support {
-                1 => scatter::<S, N, 1>(simd, parts, width, weighted, plane),
-                _ => scatter::<S, N, N>(simd, parts, width, weighted, plane),
-            }
-        }
-    }
-
-    #[inline(always)]
-    fn block<S: Simd, const N: usize>(&mut self, simd: S, block: usize, across: [Node; 2]) {
-        let (pass, work) = (self.pass, &mut *self.work);
-        let (grid, plan, width) = (pass.grid, pass.plan, pass.width());
-        let inputs: &mut [Row] = work.inputs.as_chunks_mut().0;
-        let outputs: &mut [Row] = work.outputs.as_chunks_mut().0;
-        let (first, nodes) = (block * LANES, grid.rules[0].points);
-        let live = LANES.min(grid.rules[0].elements - first);
-
-        let rows: &[f64] = &work.rows;
-        for (r, jets) in plan.trial.jets.iter().enumerate() {
-            let coefficients = &rows[r * width + first..];
-            for &(order, index) in jets {
-                expand::<S, N>(simd, coefficients, grid.lanes.basis(block, order), &mut inputs[index]);
-            }
-        }
-        if let Some(index) = plan.positions[0] {
-            inputs[index][..nodes * LANES].copy_from_slice(grid.lanes.positions(block).as_flattened());
-        }
-        let mut weight = 1.0;
-        for (axis, (element, node)) in [(1, across[0]), (2, across[1])] {
-            weight *= grid.rules[axis].weight(element, node);
-            if let Some(index) = plan.positions[axis] {
-                inputs[index].fill(grid.rules[axis].position(element, node));
-            }
-        }
-
-        run_kernel(pass.form, inputs, outputs, nodes, live);
-        if let Some(watcher) = pass.watcher {
-            watcher(&Block { inputs, outputs, elements: first..first + live, nodes, across });
-        }
-
-        for (&(index, reduction), total) in plan.totals.iter().zip(&mut work.totals) {
-            let values = outputs[index].as_chunks::<LANES>().0;
-            for (values, weights) in values.iter().zip(grid.lanes.weights(block)) {
-                if reduction == Reduction::Integral {
-                    for lane in 0..LANES {
-                        total[lane] += values[lane] * (weights[lane] * weight);
-                    }
-                } else {
-                    for lane in 0..live {
-                        total[lane] = reduction.join(total[lane], values[lane]);
-                    }
-                }
-            }
-        }
-        let parts: &mut [f64] = &mut work.test_parts;
-        for (r, jets) in plan.test.jets.iter().enumerate() {
-            for lane in 0..LANES / S::F64_LANES {
-                let lane = lane * S::F64_LANES;
-                let mut sums = [simd.splat_f64s(0.0); N];
-                for &(order, index) in jets {
-                    let basis = grid.lanes.weighted_basis(block, order);
-                    condense::<S, N>(simd, &outputs[index], basis, lane, &mut sums);
-                }
-                keep::<S, N>(&sums, parts, width, r * N * width + first + lane);
+        let mut column = Column::<S, R> {
+            simd,
+            pass,
+            tile: self.tile,
+            height,
+            element: 0,
+            node: 0,
+            inputs: inputs.as_chunks_mut().0,
+            outputs: outputs.as_chunks_mut().0,
+            rows: cast_slice_mut(rows),
+            test_rows: cast_slice_mut(test_rows),
+            integrals: cast_slice_mut(integrals),
+            planes: cast_slice_mut(planes),
+            test_planes: cast_slice_mut(test_planes),
+            totals: &mut self.sums.totals,
+        };
+        let x = &pass.grid.rules[0];
+        for element in (0..x.elements).step_by(lanes) {
+            for node in 0..x.points {
+                (column.element, column.node) = (element, node);
+                column.run(splines, &mut self.sums.tested);
             }
         }
     }
 }
 
-/// Runs the kernel on the `live` lanes of each node, and leaves zeros in the others.
+/// Copies the tile's coefficients into padded rows, and sets the inputs that are the same everywhere.
 #[inline(always)]
-fn run_kernel(form: &Form, inputs: &[Row], outputs: &mut [Row], nodes: usize, live: usize) {
-    if live == LANES {
-        return form.kernel.run(inputs, outputs, 0..nodes * LANES);
+fn load<R: Real>(pass: &Pass<R>, tile: &Tile, splines: &mut [R], inputs: &mut [R]) {
+    let x = &pass.grid.rules[0];
+    let needed = x.elements + x.support - 1;
+    let stored = needed.min(x.functions - x.first);
+    let mut rows = splines.chunks_mut(pass.width());
+    for &(slot, component) in &pass.plan.trial.splines {
+        let spline = pass.sources.fields(slot).component(component);
+        for (start, row) in tile.rows(pass.grid).zip(&mut rows) {
+            for (to, &from) in row.iter_mut().zip(&spline[start..start + stored]) {
+                *to = R::of(from);
+            }
+            for wrapped in stored..needed {
+                row[wrapped] = row[wrapped - stored];
+            }
+            row[needed..].fill(R::zeroed());
+        }
     }
-    for start in (0..nodes * LANES).step_by(LANES) {
-        form.kernel.run(inputs, outputs, start..start + live.next_multiple_of(2));
+    for (row, input) in inputs.chunks_mut(ROW).zip(&pass.form.inputs) {
+        row.fill(R::of(match *input {
+            Input::Cell(slot, unknown) => pass.sources.fields(slot).cell()[unknown],
+            Input::Time => pass.sources.time,
+            Input::Rate => pass.sources.rate,
+            Input::Reduced(slot) => pass.sources.reduced[slot],
+            Input::Jet(..) | Input::Position(_) => continue,
+        }));
     }
-    for row in outputs {
-        for values in &mut row.as_chunks_mut::<LANES>().0[..nodes] {
-            for (lane, value) in values.iter_mut().enumerate() {
-                *value = if lane < live { *value } else { 0.0 };
+}
+
+struct Column<'a, S: Simd, R: Real> {
+    simd: S,
+    pass: &'a Pass<'a, R>,
+    tile: &'a Tile,
+    /// The tile's functions along y.
+    height: usize,
+    /// The first element, and the node, along x.
+    element: usize,
+    node: usize,
+    /// After contracting x: for each row of the tile, the stage's entries.
+    planes: &'a mut [R::Vector<S>],
+    test_planes: &'a mut [R::Vector<S>],
+    /// After contracting z: a ring of the rows that one element along y needs.
+    rows: &'a mut [R::Vector<S>],
+    test_rows: &'a mut [R::Vector<S>],
+    inputs: &'a mut [Row<R>],
+    outputs: &'a mut [Row<R>],
+    integrals: &'a mut [R::Vector<S>],
+    totals: &'a mut [f64],
+}
+
+impl<S: Simd, R: Real> Column<'_, S, R> {
+    #[inline(always)]
+    fn run(&mut self, splines: &[R], tested: &mut [R]) {
+        let (pass, lanes) = (self.pass, R::lanes::<S>());
+        let place = self.node * pass.tables.padded + self.element;
+        if let Some(index) = pass.plan.positions[0] {
+            let vectors: &mut [R::Vector<S>] = cast_slice_mut(&mut self.inputs[index]);
+            vectors.fill(R::load::<S>(&pass.tables.x_positions, place));
+        }
+        if self.element + lanes > pass.grid.rules[0].elements {
+            // The kernel will not run on the last lanes, so they must not keep an earlier column's values.
+            self.outputs.as_flattened_mut().fill(R::zeroed());
+        }
+        self.integrals.fill(Zeroable::zeroed());
+        self.test_planes.fill(Zeroable::zeroed());
+        self.expand_x(splines);
+        for ez in self.tile.z.clone() {
+            for qz in 0..pass.grid.rules[2].points {
+                self.line(ez, qz);
+            }
+        }
+        self.condense_x(tested);
+        let sums = cast_slice::<_, R>(self.integrals).chunks(lanes);
+        for ((total, sums), &(_, reduction)) in self.totals.iter_mut().zip(sums).zip(&pass.plan.totals) {
+            if reduction == Reduction::Integral {
+                *total += sums
+                    .iter()
+                    .zip(&pass.tables.x_weights[place..])
+                    .map(|(sum, weight)| sum.wide() * weight.wide())
+                    .sum::<f64>();
+            }
+        }
+    }
+
+    /// Function `a` of each lane's element, from a table along x.
+    #[inline(always)]
+    fn basis_x(&self, table: &[R], order: u8, a: usize) -> R::Vector<S> {
+        let row = self.pass.grid.rules[0].entry(0, self.node, order) + a;
+        R::load::<S>(table, row * self.pass.tables.padded + self.element)
+    }
+
+    #[inline(always)]
+    fn expand_x(&mut self, splines: &[R]) {
+        match self.pass.grid.rules[0].support {
+            3 => self.expand_x_sized::<3>(splines),
+            4 => self.expand_x_sized::<4>(splines),
+            5 => self.expand_x_sized::<5>(splines),
+            _ => self.expand_x_sized::<6>(splines),
+        }
+    }
+
+    #[inline(always)]
+    fn expand_x_sized<const N: usize>(&mut self, splines: &[R]) {
+        let (simd, trial, width) = (self.simd, &self.pass.plan.trial, self.pass.width());
+        let stride = splines.len() / trial.splines.len().max(1);
+        for (order, links) in &trial.x.groups {
+            let mut basis = [R::Vector::<S>::zeroed(); N];
+            for (a, basis) in basis.iter_mut().enumerate() {
+                *basis = self.basis_x(&self.pass.tables.x.trial, *order, a);
+            }
+            for link in links {
+                let rows = splines[link.from * stride..][..stride].chunks_exact(width);
+                for (row, entries) in rows.zip(self.planes.chunks_exact_mut(trial.x.size)) {
+                    let row = &row[self.element..][..R::lanes::<S>() + N];
+                    let mut sum = R::times(simd, basis[0], R::load::<S>(row, 0));
+                    for (a, &basis) in basis.iter().enumerate().skip(1) {
+                        sum = R::fused(simd, basis, R::load::<S>(row, a), sum);
+                    }
+                    entries[link.to] = sum;
+                }
+            }
+        }
+    }
+
+    /// A function at a time over all rows: overlapping stores in quick succession would stall.
+    #[inline(always)]
+    fn condense_x(&mut self, tested: &mut [R]) {
+        let (simd, test, width) = (self.simd, &self.pass.plan.test, self.pass.width());
+        let stride = tested.len() / test.splines.len().max(1);
+        for (spline, tested) in tested.chunks_mut(stride.max(1)).enumerate() {
+            for a in 0..self.pass.grid.rules[0].support {
+                let (mut terms, mut count) = ([(R::Vector::<S>::zeroed(), 0); crate::problem::MAX_ORDER + 1], 0);
+                for (order, links) in &test.x.groups {
+                    if let Some(link) = links.iter().find(|link| link.from == spline) {
+                        terms[count] = (self.basis_x(&self.pass.tables.x.test, *order, a), link.to);
+                        count += 1;
+                    }
+                }
+                for (row, entries) in tested.chunks_exact_mut(width).zip(self.test_planes.chunks_exact(test.x.size)) {
+                    let mut sum = R::load::<S>(row, self.element + a);
+                    for &(basis, entry) in &terms[..count] {
+                        sum = R::fused(simd, basis, entries[entry], sum);
+                    }
+                    R::store::<S>(row, self.element + a, sum);
+                }
+            }
+        }
+    }
+
+    /// All of the tile's points along y, at one point along z.
+    #[inline(always)]
+    fn line(&mut self, ez: usize, qz: usize) {
+        let (simd, pass, plan, lanes) = (self.simd, self.pass, self.pass.plan, R::lanes::<S>());
+        let ([_, y, z], tables) = (&pass.grid.rules, pass.tables);
+        let along_z = |table, size: usize, height: usize| Window {
+            rule: z,
+            table,
+            element: ez,
+            first_point: qz,
+            points: 1,
+            offsets: [0, 1, 2, 3, 4, 5].map(|a| (ez - self.tile.z.start + a) * height * size),
+            stride: 1,
+        };
+        let (trial_z, test_z) = (
+            along_z(&tables.z.trial, plan.trial.x.size, self.height),
+            along_z(&tables.z.test, plan.test.x.size, self.height),
+        );
+        let points = if y.points == y.support { y.points } else { 1 };
+        let (size, test_size, lag) = (plan.trial.z.size, plan.test.z.size, y.support - 1);
+        if let Some(index) = plan.positions[2] {
+            self.inputs[index].fill(R::of(z.position(ez, qz)));
+        }
+
+        // Row j enters the ring, completes element j - lag, and so lets that element's first row leave.
+        let mut newest = 0;
+        for j in 0..self.height + lag {
+            let oldest = if newest == lag { 0 } else { newest + 1 };
+            if j < self.height {
+                expand::<S, R>(
+                    simd,
+                    &trial_z,
+                    &plan.trial.z,
+                    &self.planes[j * plan.trial.x.size..],
+                    &mut self.rows[newest * size..],
+                );
+                for entry in &mut self.test_rows[newest * test_size..][..test_size] {
+                    *entry = Zeroable::zeroed();
+                }
+            }
+            if (lag..self.height).contains(&j) {
+                let (mut offsets, mut test_offsets) = ([0; 6], [0; 6]);
+                for a in 0..6 {
+                    let slot = if oldest + a > lag { oldest + a - y.support } else { oldest + a };
+                    (offsets[a], test_offsets[a]) = (slot * size, slot * test_size);
+                }
+                let (element, mut first_point) = (self.tile.y.start + j - lag, 0);
+                while first_point < y.points {
+                    let window = Window {
+                        rule: y,
+                        table: &tables.y.trial[..],
+                        element,
+                        first_point,
+                        points,
+                        offsets,
+                        stride: ROW / lanes,
+                    };
+                    expand::<S, R>(
+                        simd,
+                        &window,
+                        &plan.trial.y,
+                        self.rows,
+                        cast_slice_mut(self.inputs.as_flattened_mut()),
+                    );
+                    self.block([self.element, element, ez], [self.node, first_point, qz], points);
+                    let window = Window { table: &tables.y.test[..], offsets: test_offsets, ..window };
+                    condense::<S, R>(
+                        simd,
+                        &window,
+                        &plan.test.y,
+                        self.test_rows,
+                        cast_slice(self.outputs.as_flattened()),
+                    );
+                    first_point += points;
+                }
+            }
+            if j >= lag {
+                let plane = &mut self.test_planes[(j - lag) * plan.test.x.size..];
+                condense::<S, R>(simd, &test_z, &plan.test.z, plane, &self.test_rows[oldest * test_size..]);
+            }
+            newest = oldest;
+        }
+    }
+
+    /// Runs the kernel on `nodes` points along y, and takes the totals.
+    #[inline(always)]
+    fn block(&mut self, element: [usize; 3], node: [usize; 3], nodes: usize) {
+        let (pass, lanes, [x, y, z]) = (self.pass, R::lanes::<S>(), &self.pass.grid.rules);
+        let (elements, grain) = (lanes.min(x.elements - element[0]), 16 / size_of::<R>());
+        if let Some(index) = pass.plan.positions[1] {
+            for (q, lanes) in self.inputs[index].chunks_mut(lanes).take(nodes).enumerate() {
+                lanes.fill(R::of(y.position(element[1], node[1] + q)));
+            }
+        }
+        if elements + grain > lanes {
+            pass.kernel.run(self.inputs, self.outputs, 0..(nodes * lanes).next_multiple_of(grain));
+        } else {
+            for q in 0..nodes {
+                pass.kernel.run(self.inputs, self.outputs, q * lanes..q * lanes + elements.next_multiple_of(grain));
+            }
+        }
+        // Past the last element a kernel may give NaN, which a weight of zero would not remove.
+        for lane in elements..elements.next_multiple_of(grain).min(lanes) {
+            for row in self.outputs.iter_mut() {
+                (0..nodes).for_each(|q| row[q * lanes + lane] = R::zeroed());
+            }
+        }
+        if let Some(watcher) = pass.watcher {
+            watcher(&Block { inputs: self.inputs, outputs: self.outputs, element, node, lanes, elements, nodes });
+        }
+        for (k, &(index, reduction)) in pass.plan.totals.iter().enumerate() {
+            for q in 0..nodes {
+                let values = &self.outputs[index][q * lanes..];
+                if reduction == Reduction::Integral {
+                    let weight =
+                        R::splat(self.simd, R::of(y.weight(element[1], node[1] + q) * z.weight(element[2], node[2])));
+                    self.integrals[k] = R::fused(self.simd, weight, R::load::<S>(values, 0), self.integrals[k]);
+                } else {
+                    self.totals[k] = values[..elements]
+                        .iter()
+                        .fold(self.totals[k], |total, value| reduction.join(total, value.wide()));
+                }
             }
         }
     }

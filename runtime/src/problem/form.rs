@@ -5,21 +5,21 @@ use std::ops::Range;
 use super::Face;
 
 /// Points in a [`Row`].
-pub const ROW: usize = 48;
+pub const ROW: usize = 96;
 /// The highest derivative of a field along one axis that a kernel may ask for.
 pub const MAX_ORDER: usize = 4;
 
 /// One quantity at a row of points.
-pub type Row = [f64; ROW];
+pub type Row<R = f64> = [R; ROW];
 
 /// A function applied at each point independently.
-pub trait Kernel: Send + Sync {
-    /// Fills every output at `points`, whose ends are even.
-    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>);
+pub trait Kernel<R = f64>: Send + Sync {
+    /// Fills every output at `points`, which span a multiple of 16 bytes.
+    fn run(&self, inputs: &[Row<R>], outputs: &mut [Row<R>], points: Range<usize>);
 }
 
-impl<F: Fn(&[Row], &mut [Row], Range<usize>) + Send + Sync> Kernel for F {
-    fn run(&self, inputs: &[Row], outputs: &mut [Row], points: Range<usize>) {
+impl<R, F: Fn(&[Row<R>], &mut [Row<R>], Range<usize>) + Send + Sync> Kernel<R> for F {
+    fn run(&self, inputs: &[Row<R>], outputs: &mut [Row<R>], points: Range<usize>) {
         self(inputs, outputs, points);
     }
 }
@@ -124,6 +124,8 @@ pub struct Origin(pub usize);
 
 pub struct Form {
     pub kernel: Box<dyn Kernel>,
+    /// The same in single precision, if the form is run often enough to be worth it.
+    pub single: Option<Box<dyn Kernel<f32>>>,
     pub inputs: Vec<Input>,
     pub outputs: Vec<Output>,
     pub origin: Origin,

@@ -8,7 +8,7 @@ use super::modes::Modes;
 use super::rigid::RigidMotion;
 use super::scales::Scales;
 use super::system::System;
-use crate::algebra::{dot, norm};
+use crate::algebra::{Precision, dot, norm};
 use crate::spline::Fields;
 
 /// One component's coordinates.
@@ -23,10 +23,6 @@ impl Block {
     pub fn new(modes: Modes, stiffness: impl IntoIterator<Item = f64>) -> Self {
         let scale = stiffness.into_iter().map(inverse_root).collect();
         Block { modes, scale }
-    }
-
-    fn scaled(&self, amplitudes: &[f64]) -> Vec<f64> {
-        amplitudes.iter().zip(&self.scale).map(|(a, s)| a * s).collect()
     }
 }
 
@@ -70,8 +66,8 @@ impl Chart {
             }
         }
         for turn in system.rigid.iter().filter(|m| matches!(m, RigidMotion::Turn(..))) {
-            let mut gauge = system.zeros();
-            chart.restrict(&turn.gauge(system), &mut gauge);
+            let mut gauge = turn.gauge(system);
+            chart.restrict(Precision::Double, &mut gauge);
             let length = norm(&gauge);
             gauge.iter_mut().for_each(|value| *value /= length);
             chart.gauges.push(gauge);
@@ -79,27 +75,32 @@ impl Chart {
         chart
     }
 
-    /// `change = V S z`.
-    pub fn expand(&self, z: &Fields, change: &mut Fields) {
-        self.map(z, change, |block, z| block.modes.synthesise(&block.scaled(z)));
+    /// From z to the change of the fields, V S z, in place.
+    pub fn expand(&self, precision: Precision, z: &mut Fields) {
+        self.map(z, |block, z| {
+            z.iter_mut().zip(&block.scale).for_each(|(z, scale)| *z *= scale);
+            block.modes.synthesise(precision, z);
+        });
     }
 
-    /// `gradient = S V^T force`, less its part along the gauges.
-    pub fn restrict(&self, force: &Fields, gradient: &mut Fields) {
-        self.map(force, gradient, |block, force| block.scaled(&block.modes.test(force)));
-        self.keep_gauge(gradient);
+    /// From a force to the gradient S V^T f, less its part along the gauges, in place.
+    pub fn restrict(&self, precision: Precision, force: &mut Fields) {
+        self.map(force, |block, force| {
+            block.modes.test(precision, force);
+            force.iter_mut().zip(&block.scale).for_each(|(force, scale)| *force *= scale);
+        });
+        self.keep_gauge(force);
     }
 
     /// Removes from `z` what does not move the fields, or would turn the body.
-    pub fn admit(&self, z: &Fields) -> Fields {
-        let mut admitted = z.zeros_like();
-        let live = |block: &Block, z: &[f64]| {
-            z.iter().zip(&block.scale).map(|(z, &s)| if s > 0.0 { *z } else { 0.0 }).collect()
-        };
-        self.map(z, &mut admitted, live);
-        admitted.cell_mut().copy_from_slice(z.cell());
-        self.keep_gauge(&mut admitted);
-        admitted
+    pub fn admit(&self, mut z: Fields) -> Fields {
+        let cell = z.cell().to_vec();
+        self.map(&mut z, |block, z| {
+            z.iter_mut().zip(&block.scale).for_each(|(z, &scale)| *z *= f64::from(scale > 0.0))
+        });
+        z.cell_mut().copy_from_slice(&cell);
+        self.keep_gauge(&mut z);
+        z
     }
 
     fn keep_gauge(&self, z: &mut Fields) {
@@ -108,14 +109,11 @@ impl Chart {
         }
     }
 
-    fn map(&self, from: &Fields, to: &mut Fields, each: impl Fn(&Block, &[f64]) -> Vec<f64> + Sync) {
-        let components = to.components_mut().into_par_iter().zip(&self.blocks).enumerate();
-        components.for_each(|(k, (to, block))| match block {
-            Some(block) => to.copy_from_slice(&each(block, from.component(k))),
-            None => to.fill(0.0),
+    fn map(&self, x: &mut Fields, each: impl Fn(&Block, &mut [f64]) + Sync) {
+        x.components_mut().into_par_iter().zip(&self.blocks).for_each(|(x, block)| match block {
+            Some(block) => each(block, x),
+            None => x.fill(0.0),
         });
-        for ((to, from), scale) in to.cell_mut().iter_mut().zip(from.cell()).zip(&self.cell) {
-            *to = from * scale;
-        }
+        x.cell_mut().iter_mut().zip(&self.cell).for_each(|(x, scale)| *x *= scale);
     }
 }

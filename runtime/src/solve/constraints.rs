@@ -5,7 +5,7 @@ use faer::Mat;
 use super::modes::laplacian;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{add_scaled, kronecker, largest};
+use crate::algebra::{Precision, add_scaled, kronecker, largest};
 use crate::operator::Sources;
 use crate::problem::{Constraint, Holds, Input, Region};
 use crate::spline::Fields;
@@ -77,10 +77,11 @@ impl System<'_> {
             add_scaled(&mut load, 1.0, &kronecker(factors, spline));
         }
         let spectrum = modes.spectrum(laplacian(component, mesh.domain.dimension, 1.0));
-        let mut amplitudes = modes.test(&load);
-        for (amplitude, &eigenvalue) in amplitudes.iter_mut().zip(&spectrum) {
+        modes.test(Precision::Double, &mut load);
+        for (amplitude, &eigenvalue) in load.iter_mut().zip(&spectrum) {
             *amplitude = if eigenvalue > 0.0 { *amplitude / eigenvalue } else { 0.0 };
         }
-        add_scaled(spline, -1.0, &modes.synthesise(&amplitudes));
+        modes.synthesise(Precision::Double, &mut load);
+        add_scaled(spline, -1.0, &load);
     }
 }

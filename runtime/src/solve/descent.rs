@@ -1,12 +1,12 @@
 //! L-BFGS with a line search that stays feasible and works down to rounding.
 
 use super::history::History;
-use crate::algebra::{combine, dot, norm};
+use crate::algebra::{Precision, combine, dot, norm};
 use crate::spline::Fields;
 
 pub trait Objective {
     /// The value at `z`, or `None` where it or the gradient is not finite.
-    fn evaluate(&mut self, z: &Fields, gradient: &mut Fields) -> Option<f64>;
+    fn evaluate(&mut self, precision: Precision, z: &Fields, gradient: &mut Fields) -> Option<f64>;
 }
 
 /// When to stop. Lengths and gradients are in the chart's norm, the root of an energy.
@@ -20,6 +20,8 @@ pub struct Goal {
     pub floor: f64,
     /// The energy of a change of order 1.
     pub energy_scale: f64,
+    /// Whether enough iterations are expected to repay starting in single precision.
+    pub is_far: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +29,12 @@ pub enum Halt {
     Stalled,
     Unbounded,
     OutOfIterations,
+}
+
+#[derive(Clone, Copy)]
+struct Noise {
+    value: f64,
+    gradient: f64,
 }
 
 struct Point {
@@ -43,13 +51,15 @@ pub struct Descent<'o, O> {
     here: Point,
     trial: Point,
     first_value: f64,
+    /// While the search runs in single precision: the errors that this was seen to make.
+    rough: Option<Noise>,
 }
 
 impl<'o, O: Objective> Descent<'o, O> {
     /// Starts at `z`, if the objective is finite there.
     pub fn start(objective: &'o mut O, z: Fields, mut goal: Goal) -> Option<Self> {
         let mut gradient = z.zeros_like();
-        let value = objective.evaluate(&z, &mut gradient)?;
+        let value = objective.evaluate(Precision::Double, &z, &mut gradient)?;
         goal.change = goal.change.max(norm(&gradient));
         Some(Descent {
             objective,
@@ -58,35 +68,75 @@ impl<'o, O: Objective> Descent<'o, O> {
             trial: Point { z: z.clone(), gradient: z.clone(), value },
             here: Point { z, gradient, value },
             first_value: value,
+            rough: None,
         })
     }
 
     /// Descends until the goal is met, or [`Self::iterations`] reaches `limit`.
     pub fn minimise(&mut self, limit: usize) -> Result<(), Halt> {
         let mut history = History::default();
+        if self.goal.is_far && norm(&self.here.gradient) > 10.0 * self.target() {
+            self.approach(&mut history, limit)?;
+        }
+        let outcome = self.descend(&mut history, limit);
+        self.goal.change = self.change();
+        outcome
+    }
+
+    /// Goes as far as it can in single precision, whose error is measured rather than assumed.
+    /// It only chooses where the descent in double precision starts.
+    fn approach(&mut self, history: &mut History, limit: usize) -> Result<(), Halt> {
+        let start = self.here.z.clone();
+        if let Some(value) = self.objective.evaluate(Precision::Single, &self.here.z, &mut self.trial.gradient) {
+            let error = norm(&self.trial.gradient.minus(&self.here.gradient));
+            if error < 0.01 * norm(&self.here.gradient) {
+                let noise = 4.0 * (value - self.here.value).abs() + f64::from(f32::EPSILON) * value.abs();
+                self.rough = Some(Noise { value: noise, gradient: error });
+                let _ = self.descend(history, limit);
+                self.rough = None;
+            }
+        }
+        if self.return_here().is_err() {
+            self.here.z = start;
+            history.clear();
+            self.return_here()?;
+        }
+        history.rebase(&self.here.gradient);
+        Ok(())
+    }
+
+    fn change(&self) -> f64 {
+        self.goal.change.max(norm(&self.here.z).min(self.gain()))
+    }
+
+    /// The gradient that is small enough.
+    fn target(&self) -> f64 {
+        let target = self.goal.floor.max(self.goal.tolerance * self.change());
+        self.rough.map_or(target, |noise| (target - noise.gradient).max(2.0 * noise.gradient))
+    }
+
+    fn descend(&mut self, history: &mut History, limit: usize) -> Result<(), Halt> {
         let mut direction = self.here.z.zeros_like();
         // The expected floor cannot see cancellation inside the energy; this one allows for it.
         let noise = 1e3 * self.goal.floor.max(f64::EPSILON * self.goal.energy_scale.sqrt());
+        let noise = self.rough.map_or(noise, |noise| 10.0 * noise.gradient);
         let (mut best, mut best_at) = (f64::INFINITY, self.iterations);
         loop {
             let residual = norm(&self.here.gradient);
             if residual < 0.5 * best {
                 (best, best_at) = (residual, self.iterations);
             }
-            let change = self.goal.change.max(norm(&self.here.z).min(self.gain()));
-            let stagnant = residual < noise && self.iterations > best_at + 10;
-            if residual <= self.goal.floor.max(self.goal.tolerance * change) || stagnant {
-                self.goal.change = change;
+            if residual <= self.target() || residual < noise && self.iterations > best_at + 20 {
                 return Ok(());
             }
             if self.iterations >= limit {
-                self.goal.change = change;
                 return Err(Halt::OutOfIterations);
             }
             self.iterations += 1;
             history.direction(&self.here.gradient, &mut direction);
             match self.search(&direction) {
                 Ok(length) => history.record(length, &direction, &self.trial.gradient, &self.here.gradient),
+                Err(halt) if self.rough.is_some() => return Err(halt),
                 Err(Halt::Stalled) if !history.is_empty() => history.clear(),
                 Err(Halt::Stalled) if residual < noise => return self.return_here(),
                 Err(halt) => return Err(halt),
@@ -108,8 +158,9 @@ impl<'o, O: Objective> Descent<'o, O> {
     }
 
     fn return_here(&mut self) -> Result<(), Halt> {
-        let value = self.objective.evaluate(&self.here.z, &mut self.here.gradient);
-        value.map(|_| ()).ok_or(Halt::Stalled)
+        let value = self.objective.evaluate(Precision::Double, &self.here.z, &mut self.here.gradient);
+        self.here.value = value.ok_or(Halt::Stalled)?;
+        Ok(())
     }
 
     /// The length of the move that the fall in energy accounts for.
@@ -119,7 +170,7 @@ impl<'o, O: Objective> Descent<'o, O> {
 
     /// Energies closer than this cannot be told apart.
     fn value_noise(&self) -> f64 {
-        1e-11 * self.here.value.abs() + 1e-13 * self.goal.energy_scale
+        1e-11 * self.here.value.abs() + 1e-13 * self.goal.energy_scale + self.rough.map_or(0.0, |noise| noise.value)
     }
 
     /// Moves along `direction`, leaves the point before in `trial`, and returns the length.
@@ -131,9 +182,10 @@ impl<'o, O: Objective> Descent<'o, O> {
         let abyss = self.first_value - 1e20 * (self.goal.energy_scale + self.goal.change.powi(2));
         let mut low = Sample { length: 0.0, value, slope };
         let (mut length, mut bracketed) = (1.0, false);
+        let precision = if self.rough.is_some() { Precision::Single } else { Precision::Double };
         for _ in 0..100 {
-            combine(&mut self.trial.z, &[(1.0, &self.here.z), (length, direction)]);
-            let evaluated = self.objective.evaluate(&self.trial.z, &mut self.trial.gradient);
+            combine(&mut self.trial.z, (1.0, &self.here.z), &[(length, &direction[..])]);
+            let evaluated = self.objective.evaluate(precision, &self.trial.z, &mut self.trial.gradient);
             let sample = evaluated.map(|value| Sample { length, value, slope: dot(&self.trial.gradient, direction) });
             match sample {
                 Some(sample) if sample.value < abyss => return Err(Halt::Unbounded),

@@ -11,7 +11,7 @@ use super::modes::{Modes, Square};
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{add_scaled, dot};
+use crate::algebra::{Precision, add_scaled, dot, dots};
 use crate::operator::Sources;
 use crate::problem::{Kind, Mobility, Output, Region, Slot, Term};
 use crate::spline::Fields;
@@ -100,7 +100,7 @@ impl<'a> Dissipation<'a> {
                     + tau * supply.component(k).iter().sum::<f64>();
                 start.component_mut(k).iter_mut().for_each(|c| *c += owed / mesh.domain.volume());
             }
-            let moved = modes.analyse(&difference(start, step.previous, k));
+            let moved = modes.analyse(difference(start, step.previous, k));
             change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
             chart.rounding += scales.rounding(k, modes, stiffness, start);
 
@@ -110,8 +110,9 @@ impl<'a> Dissipation<'a> {
                 Block::new(modes.clone(), stiffness.iter().copied())
             };
             if let Kind::Conserved(Mobility::Uniform) | Kind::Nonconserved(Mobility::Uniform) = kind {
-                let ahead = modes.analyse(&difference(start, step.past, k));
-                let supplied = modes.test(supply.component(k));
+                let ahead = modes.analyse(difference(start, step.past, k));
+                let mut supplied = supply.component(k).to_vec();
+                modes.test(Precision::Double, &mut supplied);
                 for (i, &scale) in block.scale.iter().enumerate().filter(|(_, s)| **s > 0.0) {
                     diagonal.component_mut(k)[i] = scale * scale / ease[i];
                     linear.component_mut(k)[i] = scale * (ahead[i] - tau * supplied[i]) / ease[i];
@@ -131,9 +132,8 @@ impl<'a> Dissipation<'a> {
                     add_scaled(pull.component_mut(k), -1.0, supply.component(k));
                 }
             }
-            let mut restricted = system.zeros();
-            chart.restrict(&pull, &mut restricted);
-            linear.add(1.0, &restricted);
+            chart.restrict(Precision::Double, &mut pull);
+            linear.add(1.0, &pull);
         }
         Ok(Dissipation { operators, diagonal, linear, expected_change })
     }
@@ -175,10 +175,11 @@ impl<'a> Dissipation<'a> {
     pub fn add_modal(&self, z: &Fields, gradient: &mut Fields) -> f64 {
         let mut value = 0.0;
         for k in self.operators.system.evolving() {
-            let parts = self.diagonal.component(k).iter().zip(self.linear.component(k));
-            let slope: Vec<f64> = parts.zip(z.component(k)).map(|((d, l), z)| d * z + l).collect();
+            let (z, linear) = (z.component(k), self.linear.component(k));
+            let slope: Vec<f64> =
+                self.diagonal.component(k).iter().zip(linear).zip(z).map(|((d, l), z)| d * z + l).collect();
             add_scaled(gradient.component_mut(k), 1.0, &slope);
-            value += 0.5 * (dot(&slope, z.component(k)) + dot(self.linear.component(k), z.component(k)));
+            value += 0.5 * dots(z, &[&slope, linear]).iter().sum::<f64>();
         }
         value
     }
@@ -226,21 +227,22 @@ impl Operators<'_> {
             }
         }
 
-        let mut residual = system.zeros();
-        chart.restrict(&misfit, &mut residual);
+        let mut residual = misfit;
+        chart.restrict(Precision::Double, &mut residual);
         let size = |r: &Fields| r.iter().zip(weights.iter()).map(|(r, w)| r * r * w).sum::<f64>().sqrt();
         let enough = (0.05 * change).max(1e-10 * size(&residual));
-        let mut expanded = system.zeros();
+        let flow = |mut z: Fields| {
+            chart.expand(Precision::Double, &mut z);
+            self.transport(&z)
+        };
         let apply = |z: &Fields| {
-            let mut image = z.zeros_like();
-            chart.expand(z, &mut expanded);
-            chart.restrict(&self.transport(&expanded), &mut image);
+            let mut image = flow(z.clone());
+            chart.restrict(Precision::Double, &mut image);
             image.iter_mut().for_each(|value| *value *= tau);
             image
         };
         let z = conjugate_gradients(apply, residual, |r| size(r) <= enough, 200).solution();
-        chart.expand(&z, &mut expanded);
-        pull.add(tau, &self.transport(&expanded));
+        pull.add(tau, &flow(z));
 
         for &k in &self.transported {
             let inflow: Vec<f64> =

@@ -5,7 +5,7 @@ use super::descent::Objective;
 use super::dissipation::Dissipation;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::norm;
+use crate::algebra::{Precision, norm};
 use crate::operator::Sources;
 use crate::problem::Slot;
 use crate::spline::Fields;
@@ -51,37 +51,46 @@ impl<'a> Functional<'a> {
     }
 
     /// The energy's tangent at the last state, times `z`, in the coordinates of `chart`.
-    pub fn tangent(&self, chart: &Chart, z: &Fields) -> Fields {
-        let mut work = z.zeros_like();
-        chart.expand(z, &mut work);
-        let sources = self.sources.with(Slot::State, &self.state).with(Slot::Direction, &work);
-        let force = self.system.mesh.apply(&self.system.problem.energy.tangent, sources, z);
-        chart.restrict(&force, &mut work);
-        work
+    pub fn tangent(&self, chart: &Chart, precision: Precision, z: &Fields) -> Fields {
+        let mut direction = z.clone();
+        chart.expand(precision, &mut direction);
+        let mut sources = self.sources.with(Slot::State, &self.state).with(Slot::Direction, &direction);
+        sources.precision = precision;
+        let mut force = self.system.mesh.apply(&self.system.problem.energy.tangent, sources, z);
+        chart.restrict(precision, &mut force);
+        force
     }
 }
 
 impl Objective for Functional<'_> {
-    fn evaluate(&mut self, z: &Fields, gradient: &mut Fields) -> Option<f64> {
-        self.chart.expand(z, &mut self.state);
+    fn evaluate(&mut self, precision: Precision, z: &Fields, gradient: &mut Fields) -> Option<f64> {
+        self.state.copy_from_slice(z);
+        self.chart.expand(precision, &mut self.state);
         let (mut value, memo) = match &self.dissipation {
             Some(dissipation) => dissipation.push_forward(&mut self.state),
             None => (0.0, None),
         };
         self.state.add(1.0, &self.origin);
 
-        self.force.fill(0.0);
-        let sources = self.sources.with(Slot::State, &self.state);
-        let terms = &self.system.problem.energy.gradient;
-        let energies = self.system.mesh.integrate(terms, sources, Some(&mut self.force));
+        gradient.fill(0.0);
+        let mut sources = self.sources.with(Slot::State, &self.state);
+        sources.precision = precision;
+        let energies = self.system.mesh.integrate(&self.system.problem.energy.gradient, sources, Some(gradient));
         value += energies.iter().map(|tally| tally.value).sum::<f64>();
-        if !(value.is_finite() && norm(&self.force).is_finite()) {
-            self.infeasible = Some(self.state.clone());
+        let is_finite = value.is_finite() && norm(gradient).is_finite();
+        match (is_finite, precision) {
+            (true, Precision::Double) => self.force.copy_from_slice(gradient),
+            (false, Precision::Double) => self.infeasible = Some(self.state.clone()),
+            (_, Precision::Single) => {}
+        }
+        if !is_finite {
             return None;
         }
 
-        let pulled = self.dissipation.as_ref().zip(memo).map(|(d, memo)| d.pull_back(memo, &self.force));
-        self.chart.restrict(pulled.as_ref().unwrap_or(&self.force), gradient);
+        if let Some((dissipation, memo)) = self.dissipation.as_ref().zip(memo) {
+            *gradient = dissipation.pull_back(memo, gradient);
+        }
+        self.chart.restrict(precision, gradient);
         value += self.dissipation.as_ref().map_or(0.0, |d| d.add_modal(z, gradient));
         Some(value)
     }

@@ -1,17 +1,18 @@
 //! The limited-memory BFGS inverse Hessian, in the compact form of Byrd, Nocedal and Schnabel.
-//! It reads the stored vectors twice an iteration, and needs one global sum.
+//! It reads the stored vectors twice an iteration, and needs one global sum. They are kept in
+//! single precision: they only steer the search.
 
 use std::collections::VecDeque;
 
-use crate::algebra::{combine, dots};
+use crate::algebra::{combine, dots, norm};
 
 const MEMORY: usize = 8;
 
-/// A step s, and the change y of the gradient over it.
+/// A step s, and the change y of the gradient over it, both divided by the same number.
 #[derive(Default)]
 struct Pair {
-    s: Vec<f64>,
-    y: Vec<f64>,
+    s: Vec<f32>,
+    y: Vec<f32>,
     /// The products of s and y with the current gradient.
     sg: f64,
     yg: f64,
@@ -36,28 +37,38 @@ impl History {
 
     /// Records a step of `length * direction`, over which the gradient went from `old` to `new`.
     pub fn record(&mut self, length: f64, direction: &[f64], old: &[f64], new: &[f64]) {
+        let unit = norm(old).recip();
         let recycled = (self.pairs.len() == MEMORY).then(|| self.pairs.pop_front());
         let mut pair = recycled.flatten().unwrap_or_default();
-        pair.s.resize(new.len(), 0.0);
-        pair.y.resize(new.len(), 0.0);
-        combine(&mut pair.s, &[(length, direction)]);
-        combine(&mut pair.y, &[(1.0, new), (-1.0, old)]);
-        let own = dots(&pair.y, &[&pair.s, &pair.y]);
-        let convex = own[0] > 0.0;
+        pair.s.clear();
+        pair.s.extend(direction.iter().map(|d| (unit * length * d) as f32));
+        pair.y.clear();
+        pair.y.extend(new.iter().zip(old).map(|(new, old)| (unit * (new - old)) as f32));
+        let own = dots(old, &[&pair.s, &pair.y]);
+        (pair.sg, pair.yg, pair.sy, pair.yy) = (own[0], own[1], Vec::new(), Vec::new());
+        self.pairs.push_back(pair);
 
-        let vectors = self.pairs.iter().chain([&pair]).flat_map(|p| [&p.s[..], &p.y[..]]);
-        let products = dots(new, &vectors.collect::<Vec<_>>());
-        for (older, products) in self.pairs.iter_mut().zip(products.chunks(2)) {
-            if convex {
-                older.sy.push(products[0] - older.sg);
-                older.yy.push(products[1] - older.yg);
+        let old_products: Vec<(f64, f64)> = self.pairs.iter().map(|pair| (pair.sg, pair.yg)).collect();
+        self.rebase(new);
+        let changes =
+            self.pairs.iter().zip(old_products).map(|(pair, (sg, yg))| (unit * (pair.sg - sg), unit * (pair.yg - yg)));
+        let changes: Vec<(f64, f64)> = changes.collect();
+        if changes.last().is_some_and(|&(sy, yy)| sy > 0.0 && yy > 0.0 && (sy * yy).is_finite()) {
+            for (pair, (sy, yy)) in self.pairs.iter_mut().zip(changes) {
+                pair.sy.push(sy);
+                pair.yy.push(yy);
             }
-            (older.sg, older.yg) = (products[0], products[1]);
+        } else {
+            self.pairs.pop_back();
         }
-        if convex {
-            (pair.sg, pair.yg) = (products[products.len() - 2], products[products.len() - 1]);
-            (pair.sy, pair.yy) = (vec![own[0]], vec![own[1]]);
-            self.pairs.push_back(pair);
+    }
+
+    /// Takes `gradient` as the current one, without a step to it.
+    pub fn rebase(&mut self, gradient: &[f64]) {
+        let vectors: Vec<&[f32]> = self.pairs.iter().flat_map(|pair| [&pair.s[..], &pair.y[..]]).collect();
+        let products = dots(gradient, &vectors);
+        for (pair, products) in self.pairs.iter_mut().zip(products.chunks(2)) {
+            (pair.sg, pair.yg) = (products[0], products[1]);
         }
     }
 
@@ -76,18 +87,18 @@ impl History {
             let earlier: f64 = (0..i).map(|j| sy(j, i) * p[j]).sum();
             p[i] = u[i] + (gamma * pull - earlier) / sy(i, i);
         }
-        let mut terms = vec![(-gamma, gradient)];
+        let mut terms = Vec::new();
         for (i, pair) in pairs.iter().enumerate() {
             terms.extend([(-p[i], &pair.s[..]), (gamma * u[i], &pair.y[..])]);
         }
-        combine(direction, &terms);
+        combine(direction, (-gamma, gradient), &terms);
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::algebra::{add_scaled, dot, norm};
+    use crate::algebra::{add_scaled, dot};
 
     #[test]
     fn exact_line_searches_solve_an_n_dimensional_quadratic_in_n_steps() {
@@ -100,6 +111,6 @@ mod tests {
             add_scaled(&mut gradient, length, &times(&direction));
             history.record(length, &direction, &old, &gradient);
         }
-        assert!(norm(&gradient) < 1e-10);
+        assert!(norm(&gradient) < 1e4 * f64::from(f32::EPSILON));
     }
 }

@@ -8,7 +8,7 @@ use super::functional::Functional;
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{norm, uniform};
+use crate::algebra::{Precision, norm, uniform};
 use crate::operator::Sources;
 use crate::problem::Slot;
 use crate::spline::Fields;
@@ -157,7 +157,7 @@ pub fn minimise_step(
 }
 
 fn goal(chart: &Chart, scales: &Scales, state: &Fields, tolerance: f64, change: f64) -> Goal {
-    Goal { tolerance, change, floor: 2.0 * chart.rounding.sqrt(), energy_scale: scales.energy(state) }
+    Goal { tolerance, change, floor: 2.0 * chart.rounding.sqrt(), energy_scale: scales.energy(state), is_far: true }
 }
 
 /// Looks for negative curvature among the instantaneous fields, and follows it if there is any.
@@ -170,11 +170,11 @@ fn leave_saddle(descent: &mut Descent<Functional>, chart: &Chart, probe: Probe) 
     let seed = functional.sources.time.to_bits() ^ descent.iterations as u64;
     random.iter_mut().zip(0..).for_each(|(z, i)| *z = uniform(seed, i));
     let apply = |z: &Fields| {
-        let mut image = functional.tangent(chart, z);
+        let mut image = functional.tangent(chart, Precision::Double, z);
         image.add(FLAT, z);
         image
     };
-    match conjugate_gradients(apply, chart.admit(&random), |r| norm(r) < probe.residual, probe.lanczos_steps) {
+    match conjugate_gradients(apply, chart.admit(random), |r| norm(r) < probe.residual, probe.lanczos_steps) {
         Outcome::NotPositive { direction, .. } => descent.slide(direction),
         Outcome::Solved(_) | Outcome::OutOfSteps(_) => Ok(false),
     }

@@ -6,7 +6,7 @@ use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
 use faer::{Accum, Mat, MatRef, Par};
 
-use crate::algebra::kronecker;
+use crate::algebra::{Precision, Symmetry, Transform, transform};
 use crate::operator::Mesh;
 use crate::problem::{Jet, Region, Side};
 use crate::spline::Axis;
@@ -39,13 +39,13 @@ pub fn free_unknowns(axis: &Axis, ends: &Ends) -> Vec<Option<usize>> {
 /// The highest derivative that an energy may contain.
 const ORDERS: usize = 3;
 
-/// M-orthonormal modes, ascending, padded with zero columns to a square.
+/// M-orthonormal modes, padded with zero columns to a square. The lowest comes first.
 struct AxisModes {
-    vectors: Mat<f64>,
-    /// The transpose of `vectors`, stored for speed.
-    tests: Mat<f64>,
-    /// `tests` times M.
-    analysis: Mat<f64>,
+    vectors: Transform,
+    /// Their transpose.
+    tests: Transform,
+    /// Their transpose times M.
+    analysis: Transform,
     /// The integral of the square of each mode's derivative of each order.
     inside: [Vec<f64>; ORDERS],
     /// The same square at each end.
@@ -62,11 +62,16 @@ impl AxisModes {
             stiffness[(i, i)] += end.exchange;
         }
         let free = free_unknowns(axis, ends);
-        let reduced = eigenvectors(restrict(&stiffness, &free), restrict(&grams[0], &free));
-        let mut vectors = Mat::from_fn(n, n, |i, k| match free[i] {
-            Some(row) if k < reduced.ncols() => reduced[(row, k)],
-            _ => 0.0,
-        });
+        let mirrored = ends[0] == ends[1] && n > 1;
+        let families = if mirrored { vec![(0, Some(1.0)), (n.div_ceil(2), Some(-1.0))] } else { vec![(0, None)] };
+        let mut vectors = Mat::zeros(n, n);
+        for (first, parity) in families {
+            let basis = with_parity(&free, parity);
+            let reduced = eigenvectors(restrict(&stiffness, &basis), restrict(&grams[0], &basis));
+            for k in 0..reduced.ncols() {
+                basis.iter().for_each(|&(i, row, sign)| vectors[(i, first + k)] = sign * reduced[(row, k)]);
+            }
+        }
         let has_constant = ends.iter().all(|end| !end.value && end.exchange == 0.0);
         if has_constant {
             purify_constant(&mut vectors, &axis.integrals());
@@ -86,14 +91,31 @@ impl AxisModes {
                 (0..n).map(|k| value(k).powi(2)).collect()
             })
         });
+        let [columns, rows] = if mirrored { [Symmetry::OfColumns, Symmetry::OfRows] } else { [Symmetry::None; 2] };
         AxisModes {
-            tests: vectors.transpose().to_owned(),
-            analysis: images[0].transpose().to_owned(),
-            vectors,
+            vectors: Transform::new(vectors.as_ref(), columns),
+            tests: Transform::new(vectors.transpose(), rows),
+            analysis: Transform::new(images[0].transpose(), rows),
             inside,
             at_end,
         }
     }
+}
+
+/// A function, the unknown that it follows, and its sign.
+type Follower = (usize, usize, f64);
+
+/// The free functions; with a parity, tied to their mirror images by that sign.
+fn with_parity(free: &[Option<usize>], parity: Option<f64>) -> Vec<Follower> {
+    let follower = |i: usize| {
+        let (own, image) = (free[i]?, free[free.len() - 1 - i]);
+        match parity.zip(image) {
+            None => Some((i, own, 1.0)),
+            Some((sign, image)) if own == image && sign < 0.0 => None,
+            Some((sign, image)) => Some((i, own.min(image), if own > image { sign } else { 1.0 })),
+        }
+    };
+    (0..free.len()).filter_map(follower).collect()
 }
 
 fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
@@ -102,12 +124,11 @@ fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
     result
 }
 
-fn restrict(matrix: &Mat<f64>, free: &[Option<usize>]) -> Mat<f64> {
-    let count = free.iter().flatten().max().map_or(0, |last| last + 1);
+fn restrict(matrix: &Mat<f64>, basis: &[Follower]) -> Mat<f64> {
+    let count = basis.iter().map(|follower| follower.1 + 1).max().unwrap_or(0);
     let mut reduced = Mat::zeros(count, count);
-    let kept = || free.iter().enumerate().filter_map(|(i, to)| Some((i, (*to)?)));
-    for (j, column) in kept() {
-        kept().for_each(|(i, row)| reduced[(row, column)] += matrix[(i, j)]);
+    for &(j, column, sign) in basis {
+        basis.iter().for_each(|&(i, row, other)| reduced[(row, column)] += sign * other * matrix[(i, j)]);
     }
     reduced
 }
@@ -174,24 +195,25 @@ pub struct Square {
 pub struct Modes([Arc<AxisModes>; 3]);
 
 impl Modes {
-    /// V a: the spline with these amplitudes.
-    pub fn synthesise(&self, amplitudes: &[f64]) -> Vec<f64> {
-        kronecker(self.0.each_ref().map(|m| m.vectors.as_ref()), amplitudes)
+    /// V a: from amplitudes to the spline, in place.
+    pub fn synthesise(&self, precision: Precision, amplitudes: &mut [f64]) {
+        transform(self.0.each_ref().map(|m| &m.vectors), precision, amplitudes);
     }
 
-    /// V^T f: a load's work on each mode.
-    pub fn test(&self, load: &[f64]) -> Vec<f64> {
-        kronecker(self.0.each_ref().map(|m| m.tests.as_ref()), load)
+    /// V^T f: from a load to its work on each mode, in place.
+    pub fn test(&self, precision: Precision, load: &mut [f64]) {
+        transform(self.0.each_ref().map(|m| &m.tests), precision, load);
     }
 
     /// V^T M x: a spline's amplitudes.
-    pub fn analyse(&self, spline: &[f64]) -> Vec<f64> {
-        kronecker(self.0.each_ref().map(|m| m.analysis.as_ref()), spline)
+    pub fn analyse(&self, mut spline: Vec<f64>) -> Vec<f64> {
+        transform(self.0.each_ref().map(|m| &m.analysis), Precision::Double, &mut spline);
+        spline
     }
 
     /// The value of a sum of squares on each mode; zero on the padding.
     pub fn spectrum(&self, squares: impl IntoIterator<Item = Square>) -> Vec<f64> {
-        let mut spectrum = vec![0.0; self.0.iter().map(|m| m.vectors.ncols()).product()];
+        let mut spectrum = vec![0.0; self.0.iter().map(|m| m.inside[0].len()).product()];
         for square in squares {
             let [x, y, z] = self.factors(square.region, square.jet);
             let across = z.iter().flat_map(|z| y.iter().map(move |y| square.coefficient * y * z));
@@ -244,7 +266,10 @@ mod tests {
             ([free, free], true, [0.0, 2.0, 2.0]),
         ] {
             let modes = AxisModes::new(&Axis::uniform(0.0, 1e-7, 40, 3, periodic), &ends);
-            for (got, wave) in modes.inside[1].iter().zip(waves) {
+            let live = modes.inside[1].iter().zip(&modes.inside[0]).filter(|(_, mass)| **mass > 0.0);
+            let mut eigenvalues: Vec<f64> = live.map(|(stiffness, _)| *stiffness).collect();
+            eigenvalues.sort_by(f64::total_cmp);
+            for (got, wave) in eigenvalues.iter().zip(waves) {
                 assert!((got.sqrt() * 1e-7 / PI - wave).abs() < 1e-6, "{ends:?}");
             }
         }

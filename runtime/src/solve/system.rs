@@ -2,6 +2,7 @@
 
 use super::modes::{End, Ends, ModeLibrary, Modes};
 use super::rigid::{RigidMotion, free_motions};
+use crate::algebra::Precision;
 use crate::operator::Mesh;
 use crate::problem::{Holds, Problem, Region};
 use crate::spline::Fields;
@@ -56,8 +57,10 @@ impl<'p> System<'p> {
         let mut potentials = self.zeros();
         for k in self.evolving() {
             let modes = self.modes(k);
-            let values = modes.synthesise(&modes.test(force.component(k)));
-            potentials.component_mut(k).copy_from_slice(&values);
+            let values = potentials.component_mut(k);
+            values.copy_from_slice(force.component(k));
+            modes.test(Precision::Double, values);
+            modes.synthesise(Precision::Double, values);
         }
         potentials
     }

@@ -4,12 +4,12 @@
 use std::ops::Range;
 
 use super::{Axis, gauss_legendre};
-use crate::algebra::Aligned;
+use crate::algebra::{Aligned, Real};
 use crate::problem::{Face, MAX_ORDER};
 
-/// Elements along x that are processed side by side.
-pub const LANES: usize = 8;
-pub type Lanes = [f64; LANES];
+/// Rows along x are padded to a multiple of this, the most lanes that any vector has.
+pub const PADDING: usize = 16;
+const ORDERS: usize = MAX_ORDER + 1;
 
 /// The same fractions of each of a run of elements.
 pub struct AxisRule {
@@ -22,6 +22,8 @@ pub struct AxisRule {
     pub support: usize,
     /// Functions along the whole axis.
     pub functions: usize,
+    /// The weights are in units of this, so that their products fit single precision.
+    pub unit: f64,
     positions: Vec<f64>,
     weights: Vec<f64>,
     basis: Vec<f64>,
@@ -30,24 +32,22 @@ pub struct AxisRule {
 impl AxisRule {
     /// `nodes` are fractions of an element, each with its weight per unit width.
     fn new(axis: &Axis, elements: Range<usize>, nodes: &[(f64, f64)]) -> Self {
-        let mut rule = AxisRule {
+        let unit = axis.width(elements.start);
+        let each = || elements.clone().flat_map(|e| nodes.iter().map(move |&(s, weight)| (e, s, weight)));
+        let tables = elements.clone().flat_map(|e| (0..ORDERS).map(move |order| (e, order)));
+        AxisRule {
             first: elements.start,
             elements: elements.len(),
             points: nodes.len(),
             support: axis.degree + 1,
             functions: axis.functions(),
-            positions: Vec::new(),
-            weights: Vec::new(),
-            basis: Vec::new(),
-        };
-        for e in elements {
-            for &(s, weight) in nodes {
-                rule.positions.push(axis.position(e, s));
-                rule.weights.push(weight * axis.width(e));
-                rule.basis.extend((0..=MAX_ORDER).flat_map(|order| axis.basis(e, s, order)));
-            }
+            unit,
+            positions: each().map(|(e, s, _)| axis.position(e, s)).collect(),
+            weights: each().map(|(e, _, weight)| weight * (axis.width(e) / unit)).collect(),
+            basis: tables
+                .flat_map(|(e, order)| nodes.iter().flat_map(move |&(s, _)| axis.basis(e, s, order)))
+                .collect(),
         }
-        rule
     }
 
     fn gauss(axis: &Axis, points: usize) -> Self {
@@ -55,110 +55,100 @@ impl AxisRule {
     }
 
     fn single(axis: &Axis, (element, s): (usize, f64)) -> Self {
-        let mut rule = AxisRule::new(axis, element..element + 1, &[(s, 1.0)]);
-        rule.weights[0] = 1.0;
-        rule
+        AxisRule { unit: 1.0, ..AxisRule::new(axis, element..element + 1, &[(s, 1.0)]) }
     }
 
+    #[inline(always)]
     pub fn position(&self, element: usize, point: usize) -> f64 {
         self.positions[element * self.points + point]
     }
 
+    #[inline(always)]
     pub fn weight(&self, element: usize, point: usize) -> f64 {
         self.weights[element * self.points + point]
     }
 
+    /// Where the element's functions at a point stand in a table; those at its later points follow.
+    #[inline(always)]
+    pub fn entry(&self, element: usize, point: usize, order: u8) -> usize {
+        ((element * ORDERS + usize::from(order)) * self.points + point) * self.support
+    }
+
+    #[cfg(test)]
     pub fn basis(&self, element: usize, point: usize, order: u8) -> &[f64] {
-        let entry = (element * self.points + point) * (MAX_ORDER + 1) + usize::from(order);
-        &self.basis[entry * self.support..][..self.support]
+        &self.basis[self.entry(element, point, order)..][..self.support]
     }
 
     /// The axis's index of the function `offset` places after the rule's first.
     pub fn function(&self, offset: usize) -> usize {
         (self.first + offset) % self.functions
     }
+
+    fn weighted_basis(&self) -> impl Iterator<Item = f64> {
+        let weight = |k: usize| self.weight(k / (ORDERS * self.points * self.support), k / self.support % self.points);
+        self.basis.iter().enumerate().map(move |(k, value)| value * weight(k))
+    }
 }
 
-/// The rule along x again, with [`LANES`] elements side by side and zeros past the last.
-pub struct LaneTables {
-    pub blocks: usize,
-    points: usize,
-    support: usize,
-    positions: Vec<Lanes>,
-    weights: Vec<Lanes>,
-    basis: Aligned,
-    weighted_basis: Aligned,
+/// The basis, and the basis times the weights.
+pub struct Pair<T> {
+    pub trial: T,
+    pub test: T,
 }
 
-impl LaneTables {
-    fn new(rule: &AxisRule) -> Self {
-        let (blocks, points, support) = (rule.elements.div_ceil(LANES), rule.points, rule.support);
-        let size = blocks * (MAX_ORDER + 1) * points * support * LANES;
-        let mut tables = LaneTables {
-            blocks,
-            points,
-            support,
-            positions: vec![[0.0; LANES]; blocks * points],
-            weights: vec![[0.0; LANES]; blocks * points],
-            basis: Aligned::zeros(size),
-            weighted_basis: Aligned::zeros(size),
+/// A grid's numbers in one precision.
+pub struct Tables<R> {
+    /// Elements along x, padded.
+    pub padded: usize,
+    /// Along x the elements run fastest, with zeros past the last: a row for each entry of element 0.
+    pub x: Pair<Aligned<R>>,
+    /// A row for each point.
+    pub x_positions: Aligned<R>,
+    pub x_weights: Aligned<R>,
+    /// Indexed by [`AxisRule::entry`].
+    pub y: Pair<Vec<R>>,
+    pub z: Pair<Vec<R>>,
+}
+
+impl<R: Real> Tables<R> {
+    fn new([x, y, z]: &[AxisRule; 3]) -> Self {
+        let padded = x.elements.next_multiple_of(PADDING);
+        let transposed = |values: Vec<f64>| {
+            let rows = values.len() / x.elements;
+            let mut table = Aligned::zeros(rows * padded);
+            values.into_iter().enumerate().for_each(|(k, value)| table[k % rows * padded + k / rows] = R::of(value));
+            table
         };
-        for e in 0..rule.elements {
-            let (block, lane) = (e / LANES, e % LANES);
-            for q in 0..points {
-                tables.positions[block * points + q][lane] = rule.position(e, q);
-                tables.weights[block * points + q][lane] = rule.weight(e, q);
-                for order in 0..=MAX_ORDER as u8 {
-                    let start = tables.entries(block, order).start;
-                    for (a, value) in rule.basis(e, q, order).iter().enumerate() {
-                        let at = start + (q * support + a) * LANES + lane;
-                        tables.basis[at] = *value;
-                        tables.weighted_basis[at] = value * rule.weight(e, q);
-                    }
-                }
-            }
+        let pair = |rule: &AxisRule| Pair {
+            trial: rule.basis.iter().copied().map(R::of).collect(),
+            test: rule.weighted_basis().map(R::of).collect(),
+        };
+        Tables {
+            padded,
+            x: Pair { trial: transposed(x.basis.clone()), test: transposed(x.weighted_basis().collect()) },
+            x_positions: transposed(x.positions.clone()),
+            x_weights: transposed(x.weights.clone()),
+            y: pair(y),
+            z: pair(z),
         }
-        tables
-    }
-
-    #[inline(always)]
-    fn entries(&self, block: usize, order: u8) -> Range<usize> {
-        let size = self.points * self.support * LANES;
-        let start = (block * (MAX_ORDER + 1) + usize::from(order)) * size;
-        start..start + size
-    }
-
-    pub fn positions(&self, block: usize) -> &[Lanes] {
-        &self.positions[block * self.points..][..self.points]
-    }
-
-    pub fn weights(&self, block: usize) -> &[Lanes] {
-        &self.weights[block * self.points..][..self.points]
-    }
-
-    /// For each point, the `N` functions of its element.
-    #[inline(always)]
-    pub fn basis<const N: usize>(&self, block: usize, order: u8) -> &[[Lanes; N]] {
-        self.basis[self.entries(block, order)].as_chunks().0.as_chunks().0
-    }
-
-    /// [`Self::basis`] times the quadrature weights.
-    #[inline(always)]
-    pub fn weighted_basis<const N: usize>(&self, block: usize, order: u8) -> &[[Lanes; N]] {
-        self.weighted_basis[self.entries(block, order)].as_chunks().0.as_chunks().0
     }
 }
 
 pub struct Grid {
     pub rules: [AxisRule; 3],
-    pub lanes: LaneTables,
+    pub double: Tables<f64>,
+    pub single: Tables<f32>,
 }
 
 impl Grid {
     fn new(rule: impl Fn(usize) -> AxisRule) -> Self {
         let rules = std::array::from_fn(rule);
-        let lanes = LaneTables::new(&rules[0]);
-        Grid { rules, lanes }
+        Grid { double: Tables::new(&rules), single: Tables::new(&rules), rules }
+    }
+
+    /// The unit of the products of the three axes' weights.
+    pub fn unit(&self) -> f64 {
+        self.rules.iter().map(|rule| rule.unit).product()
     }
 
     /// Degree + 1 Gauss points in each direction.

@@ -8,6 +8,4 @@ mod grid;
 pub use axis::Axis;
 pub use fields::Fields;
 pub use gauss::gauss_legendre;
-#[cfg(test)]
-pub use grid::AxisRule;
-pub use grid::{Grid, LANES, Lanes};
+pub use grid::{AxisRule, Grid, PADDING, Tables};
