@@ -70,12 +70,6 @@ impl Levels {
         value
     }
 
-    /// Where the search for the next state starts. Backward Euler starts from the last state,
-    /// which is feasible, and from which the energy cannot rise.
-    pub fn guess(&self, _system: &System, time: f64, order: usize) -> Fields {
-        self.extrapolate(time, order - 1, |level| &level.state)
-    }
-
     /// The local error of the step to `next`, from its distance to the extrapolated state, and
     /// the order of that estimate. `None` for the first step.
     pub fn local_error(&self, next: &Level) -> Option<(Fields, usize)> {

@@ -12,25 +12,25 @@ use error::ErrorGauge;
 use levels::{Level, Levels};
 
 use crate::problem::{Problem, Scheme, Stepping, Time};
-use crate::solve::{SaddleWatch, Step, System, minimise_step, newton_step, relax};
+use crate::solve::{Habits, Step, System, minimise_step, newton_step, relax};
 use crate::{Cause, Failure};
 
 pub use memory::memory_estimate;
 pub use observe::{Row, Snapshot, Values};
 pub use start::starting_fields;
 
-/// Default solver tolerances. A step's error is a fraction of that step's change, so the errors
-/// of all steps add up to the same fraction of the whole evolution.
+/// Default solver tolerances. A step's is relative to its distance from the extrapolated state,
+/// which is of the order of the time error, so it tightens by itself as the steps shorten.
 const STATIC_TOLERANCE: f64 = 1e-8;
-const START_TOLERANCE: f64 = 1e-6;
-const STEP_TOLERANCE: f64 = 1e-4;
+const START_TOLERANCE: f64 = 1e-5;
+const STEP_TOLERANCE: f64 = 1e-3;
 
 pub struct Simulation<'p> {
     system: System<'p>,
     levels: Levels,
     clock: Option<Clock>,
     gauge: ErrorGauge,
-    watch: SaddleWatch,
+    habits: Habits,
     row: Row,
     frame_due: bool,
     finished: bool,
@@ -56,7 +56,7 @@ impl<'p> Simulation<'p> {
             levels: Levels::new(level),
             clock: problem.time.clone().map(Clock::new),
             finished: stop || problem.time.is_none(),
-            watch: SaddleWatch::default(),
+            habits: Habits::default(),
             frame_due: true,
             system,
             gauge,
@@ -131,13 +131,14 @@ impl<'p> Simulation<'p> {
         let potential = levels.extrapolate(time, order - 1, |level| &level.potential);
         let step =
             Step { time, tau, past: &past, previous: &levels.last().state, frozen: &frozen, potential: &potential };
-        let mut start = levels.guess(system, time, order);
+        // Backward Euler starts from the last state: it is feasible, and from it the energy cannot rise.
+        let mut start = frozen.clone();
         if system.constraints_move() {
             start.add(1.0, &system.lift(step.sources(), &start)?);
         }
         let tolerance = system.problem.tolerance.unwrap_or(STEP_TOLERANCE);
         let solution = match &system.problem.scheme {
-            Scheme::Mixed => minimise_step(system, step, start, tolerance, &mut self.watch)?,
+            Scheme::Mixed => minimise_step(system, step, start, tolerance, &mut self.habits)?,
             Scheme::Newton { residual, jacobian } => newton_step(system, step, (residual, jacobian), start, tolerance)?,
         };
         Ok(Level { order, ..Level::new(system, time, solution) })

@@ -48,6 +48,8 @@ pub struct Descent<'o, O> {
     pub objective: &'o mut O,
     pub goal: Goal,
     pub iterations: usize,
+    /// Whether single precision was seen to agree with double.
+    pub single_is_sound: bool,
     here: Point,
     trial: Point,
     first_value: f64,
@@ -65,6 +67,7 @@ impl<'o, O: Objective> Descent<'o, O> {
             objective,
             goal,
             iterations: 0,
+            single_is_sound: false,
             trial: Point { z: z.clone(), gradient: z.clone(), value },
             here: Point { z, gradient, value },
             first_value: value,
@@ -93,7 +96,7 @@ impl<'o, O: Objective> Descent<'o, O> {
                 let noise = 4.0 * (value - self.here.value).abs() + f64::from(f32::EPSILON) * value.abs();
                 self.rough = Some(Noise { value: noise, gradient: error });
                 let _ = self.descend(history, limit);
-                self.rough = None;
+                (self.rough, self.single_is_sound) = (None, true);
             }
         }
         if self.return_here().is_err() {
@@ -103,6 +106,10 @@ impl<'o, O: Objective> Descent<'o, O> {
         }
         history.rebase(&self.here.gradient);
         Ok(())
+    }
+
+    pub fn residual(&self) -> &Fields {
+        &self.here.gradient
     }
 
     fn change(&self) -> f64 {

@@ -62,8 +62,6 @@ pub struct Dissipation<'a> {
     /// The diagonal and the linear part, in the chart's coordinates.
     diagonal: Fields,
     linear: Fields,
-    /// The size of the change from the previous state to the starting guess.
-    pub expected_change: f64,
 }
 
 /// The two spectra of an evolving component.
@@ -100,11 +98,12 @@ impl<'a> Dissipation<'a> {
                     + tau * supply.component(k).iter().sum::<f64>();
                 start.component_mut(k).iter_mut().for_each(|c| *c += owed / mesh.domain.volume());
             }
-            let moved = modes.analyse(difference(start, step.previous, k));
-            change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
+
             chart.rounding += scales.rounding(k, modes, stiffness, start);
 
             let block = if general(&k) {
+                let moved = modes.analyse(difference(start, step.previous, k));
+                change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
                 Block::new(modes.clone(), ease.iter().zip(stiffness).map(|(a, s)| a * a * s))
             } else {
                 Block::new(modes.clone(), stiffness.iter().copied())
@@ -122,10 +121,9 @@ impl<'a> Dissipation<'a> {
             all_spectra.push((k, spectra));
         }
 
-        let expected_change = change.sqrt();
         let kinetics = &system.problem.kinetics;
         if !(kinetics.transport.is_empty() && kinetics.drag.is_empty()) {
-            let mut pull = operators.start_transport(&all_spectra, &supply, expected_change, start);
+            let mut pull = operators.start_transport(&all_spectra, &supply, change.sqrt(), start);
             pull.add(tau.recip(), &operators.drag(&start.minus(step.past)));
             for k in system.evolving() {
                 if system.problem.components[k].kind == Kind::Nonconserved(Mobility::General) {
@@ -135,7 +133,7 @@ impl<'a> Dissipation<'a> {
             chart.restrict(Precision::Double, &mut pull);
             linear.add(1.0, &pull);
         }
-        Ok(Dissipation { operators, diagonal, linear, expected_change })
+        Ok(Dissipation { operators, diagonal, linear })
     }
 
     /// Turns the chart's `change` into the change of the state. Returns the general mobilities'

@@ -1,16 +1,17 @@
 //! Equilibria and time steps as minimisations that do not settle on saddles.
 
 use super::chart::Chart;
-use super::conjugate::{Outcome, conjugate_gradients};
+
 use super::descent::{Descent, Goal, Halt};
 use super::dissipation::{Dissipation, Step};
 use super::functional::Functional;
+use super::saddle::{Finding, Probe, SaddleWatch, probe};
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{Precision, norm, uniform};
+use crate::algebra::{dot, largest};
 use crate::operator::Sources;
-use crate::problem::Slot;
+use crate::problem::{Input, Slot};
 use crate::spline::Fields;
 
 /// The iterations that one time step may take.
@@ -19,43 +20,17 @@ const STEP_ITERATIONS: usize = 10_000;
 const ROUND_ITERATIONS: usize = 200;
 const ROUNDS: usize = 500;
 
-/// How hard to look for negative curvature.
-#[derive(Clone, Copy)]
-struct Probe {
-    lanczos_steps: usize,
-    /// The residual's part along an unstable mode never shrinks, and starts near 0.6. So once the
-    /// whole residual is below this, it is also about the chance that such a mode was missed.
-    residual: f64,
-}
-
-const THOROUGH: Probe = Probe { lanczos_steps: 200, residual: 1e-5 };
-/// What one time step misses, the next finds.
-const QUICK: Probe = Probe { lanczos_steps: 24, residual: 0.05 };
-
 pub struct Solution {
     pub state: Fields,
     /// The energy's derivative by each coefficient.
     pub force: Fields,
 }
 
-/// Decides which time steps look for negative curvature.
-///
-/// A descent can only rest on a saddle that it was led to by a symmetry. A long descent amplifies
-/// rounding errors enough to break one within a few steps, so then a probe is needed only rarely.
+/// What one step's solve tells the next.
 #[derive(Clone, Copy, Default)]
-pub struct SaddleWatch {
-    steps_unchecked: usize,
-}
-
-impl SaddleWatch {
-    fn is_due(&mut self, iterations: usize) -> bool {
-        self.steps_unchecked += 1;
-        let due = iterations < 20 || self.steps_unchecked >= 16;
-        if due {
-            self.steps_unchecked = 0;
-        }
-        due
-    }
+pub struct Habits {
+    pub watch: SaddleWatch,
+    pub iterations: usize,
 }
 
 /// Minimises over the instantaneous fields, from a `state` that need not meet the constraints.
@@ -96,6 +71,7 @@ pub fn relax(system: &System, time: f64, mut state: Fields, tolerance: f64) -> R
 fn settle(system: &System, time: f64, mut state: Fields, tolerance: f64) -> Result<Solution, Cause> {
     let energy = &system.problem.energy;
     let loads_follow = energy.gradient.iter().any(|term| term.form.reads(Slot::Frozen));
+    let effort = if system.problem.time.is_some() { Probe::START } else { Probe::STATIC };
     let mut change = 0.0;
     for _ in 0..ROUNDS {
         let sources = Sources::at(time).with(Slot::Frozen, &state);
@@ -110,7 +86,7 @@ fn settle(system: &System, time: f64, mut state: Fields, tolerance: f64) -> Resu
         };
         let outcome = descent.minimise(ROUND_ITERATIONS).and_then(|()| {
             let lagging = loads_follow && descent.iterations > 0;
-            Ok(lagging || leave_saddle(&mut descent, &chart(), THOROUGH)?)
+            Ok(lagging || probe(&mut descent, &chart(), effort)? == Finding::Escaped)
         });
         change = descent.goal.change;
         match outcome {
@@ -128,25 +104,30 @@ pub fn minimise_step(
     step: Step,
     mut start: Fields,
     tolerance: f64,
-    watch: &mut SaddleWatch,
+    habits: &mut Habits,
 ) -> Result<Solution, Cause> {
     let sources = step.sources();
     system.check_balance(sources.with(Slot::State, &start))?;
     let scales = Scales::new(system, sources.with(Slot::State, &start));
     let mut chart = Chart::instantaneous(system, &scales, &start);
     let dissipation = Dissipation::new(system, step, &scales, &mut chart, &mut start)?;
-    let goal = goal(&chart, &scales, &start, tolerance, dissipation.expected_change);
+    let goal = Goal { is_far: habits.iterations > 5, ..goal(&chart, &scales, &start, tolerance, 0.0) };
     let mut functional = Functional::new(system, sources, chart, Some(dissipation), start);
     let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal) else {
         return Err(explain(Halt::Stalled, &functional));
     };
     let outcome = descent.minimise(STEP_ITERATIONS).and_then(|()| {
-        if system.problem.energy.can_buckle && watch.is_due(descent.iterations) {
+        habits.iterations = descent.iterations;
+        if system.problem.energy.can_buckle && habits.watch.is_due(drift(&descent, step), has_wandered(&descent)) {
             let chart = Chart::instantaneous(system, &scales, step.previous);
-            while leave_saddle(&mut descent, &chart, QUICK)? {
+            let mut finding = probe(&mut descent, &chart, Probe::STEP)?;
+            while finding == Finding::Escaped {
                 descent.iterations += 1;
                 descent.minimise(STEP_ITERATIONS)?;
+                finding =
+                    if has_wandered(&descent) { Finding::Undecided } else { probe(&mut descent, &chart, Probe::STEP)? };
             }
+            habits.watch.note(finding);
         }
         Ok(())
     });
@@ -156,28 +137,27 @@ pub fn minimise_step(
     }
 }
 
-fn goal(chart: &Chart, scales: &Scales, state: &Fields, tolerance: f64, change: f64) -> Goal {
-    Goal { tolerance, change, floor: 2.0 * chart.rounding.sqrt(), energy_scale: scales.energy(state), is_far: true }
+/// The step's largest change of an evolving field; infinite if the loads change too.
+fn drift(descent: &Descent<Functional>, step: Step) -> f64 {
+    let Functional { system, state, .. } = &*descent.objective;
+    let is_timed = system.problem.energy.gradient.iter().any(|term| term.form.inputs.contains(&Input::Time));
+    if is_timed || system.constraints_move() {
+        return f64::INFINITY;
+    }
+    let change = state.minus(step.previous);
+    system.evolving().map(|k| largest(change.component(k)) / largest(state.component(k)).max(1.0)).fold(0.0, f64::max)
 }
 
-/// Looks for negative curvature among the instantaneous fields, and follows it if there is any.
-/// The evolving fields are left out: a uniform state inside the spinodal is rightly at rest.
-fn leave_saddle(descent: &mut Descent<Functional>, chart: &Chart, probe: Probe) -> Result<bool, Halt> {
-    /// Curvature above minus this, relative to the preconditioner, is taken for a flat direction.
-    const FLAT: f64 = 1e-6;
-    let functional = &*descent.objective;
-    let mut random = functional.system.zeros();
-    let seed = functional.sources.time.to_bits() ^ descent.iterations as u64;
-    random.iter_mut().zip(0..).for_each(|(z, i)| *z = uniform(seed, i));
-    let apply = |z: &Fields| {
-        let mut image = functional.tangent(chart, Precision::Double, z);
-        image.add(FLAT, z);
-        image
-    };
-    match conjugate_gradients(apply, chart.admit(random), |r| norm(r) < probe.residual, probe.lanczos_steps) {
-        Outcome::NotPositive { direction, .. } => descent.slide(direction),
-        Outcome::Solved(_) | Outcome::OutOfSteps(_) => Ok(false),
-    }
+/// Whether the descent was slow, and it was the instantaneous fields that held it up.
+fn has_wandered(descent: &Descent<Functional>) -> bool {
+    let residual = descent.residual();
+    let evolving: f64 =
+        descent.objective.system.evolving().map(|k| dot(residual.component(k), residual.component(k))).sum();
+    descent.iterations as f64 > -3.0 * descent.goal.tolerance.log10() && evolving < 0.9 * dot(residual, residual)
+}
+
+fn goal(chart: &Chart, scales: &Scales, state: &Fields, tolerance: f64, change: f64) -> Goal {
+    Goal { tolerance, change, floor: 2.0 * chart.rounding.sqrt(), energy_scale: scales.energy(state), is_far: true }
 }
 
 fn explain(halt: Halt, functional: &Functional) -> Cause {

@@ -11,10 +11,11 @@ mod minimise;
 mod modes;
 mod newton;
 mod rigid;
+mod saddle;
 mod scales;
 mod system;
 
 pub use dissipation::Step;
-pub use minimise::{SaddleWatch, Solution, minimise_step, relax};
+pub use minimise::{Habits, Solution, minimise_step, relax};
 pub use newton::{free_matrix, newton_step};
 pub use system::System;
