@@ -31,6 +31,8 @@ enum Command {
     Check(command::check::Arguments),
     /// Prints the energy density, its gradient and its tangent at one state, as JSON
     Eval(command::eval::Arguments),
+    /// Prints the chemical potential, the stresses, the natural boundary conditions and the tangents
+    Derive(command::derive::Arguments),
     /// Tests the energy, the residual and the Jacobian against each other
     Verify(command::verify::Arguments),
 }
@@ -40,6 +42,7 @@ fn execute(command: Command) -> Result<(), Stop> {
         Command::Run(arguments) => command::run::execute(&arguments),
         Command::Check(arguments) => command::check::execute(&arguments),
         Command::Eval(arguments) => command::eval::execute(&arguments),
+        Command::Derive(arguments) => command::derive::execute(&arguments),
         Command::Verify(arguments) => command::verify::execute(&arguments),
     }
 }

@@ -11,6 +11,7 @@
 //! This crate is internal to the `mcs` command and makes no promise of a stable interface.
 
 mod check;
+mod derive;
 mod diagnostic;
 mod forms;
 mod graph;
@@ -27,6 +28,7 @@ use std::sync::Arc;
 
 use diagnostic::Diagnostic;
 
+pub use derive::Format;
 pub use diagnostic::{Report, did_you_mean};
 pub use forms::{Argument, Compiled, KernelSize, PointModel, PointValues};
 pub use limits::STACK_BYTES;

@@ -32,8 +32,7 @@ pub struct File {
     pub statements: Vec<Statement>,
     /// Itself and every file that it uses, directly or not.
     pub sees: BTreeSet<FileId>,
-    /// Where the files that it names are looked for.
-    pub folder: PathBuf,
+
     pub provenance: Provenance,
 }
 
@@ -168,7 +167,7 @@ impl Walk<'_> {
         self.open.pop();
         let id = FileId(self.tree.files.len());
         sees.insert(id);
-        self.tree.files.push(File { statements: parsed.items, sees, folder: folder.to_owned(), provenance });
+        self.tree.files.push(File { statements: parsed.items, sees, provenance });
         Some(id)
     }
 }

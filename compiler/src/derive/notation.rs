@@ -1,0 +1,314 @@
+//! A formula as text, as LaTeX or as Python.
+
+use mcs_runtime::problem::Jet;
+
+use super::formula::{Atom, Sum, Term};
+use crate::graph::{Binary, Unary};
+use crate::model::{Model, Role, Strain, Symbol};
+use crate::number::exact;
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Notation {
+    Text,
+    Latex,
+    Python,
+}
+
+const GREEK: [(&str, char); 34] = [
+    ("alpha", 'α'),
+    ("beta", 'β'),
+    ("gamma", 'γ'),
+    ("delta", 'δ'),
+    ("epsilon", 'ε'),
+    ("zeta", 'ζ'),
+    ("eta", 'η'),
+    ("theta", 'θ'),
+    ("iota", 'ι'),
+    ("kappa", 'κ'),
+    ("lambda", 'λ'),
+    ("mu", 'μ'),
+    ("nu", 'ν'),
+    ("xi", 'ξ'),
+    ("pi", 'π'),
+    ("rho", 'ρ'),
+    ("sigma", 'σ'),
+    ("tau", 'τ'),
+    ("upsilon", 'υ'),
+    ("phi", 'φ'),
+    ("chi", 'χ'),
+    ("psi", 'ψ'),
+    ("omega", 'ω'),
+    ("Gamma", 'Γ'),
+    ("Delta", 'Δ'),
+    ("Theta", 'Θ'),
+    ("Lambda", 'Λ'),
+    ("Xi", 'Ξ'),
+    ("Pi", 'Π'),
+    ("Sigma", 'Σ'),
+    ("Phi", 'Φ'),
+    ("Psi", 'Ψ'),
+    ("Omega", 'Ω'),
+    ("varepsilon", 'ϵ'),
+];
+
+/// Python's keywords that a model may use as names, and the module's own names.
+const TAKEN: [&str; 44] = [
+    "as",
+    "assert",
+    "async",
+    "await",
+    "break",
+    "class",
+    "continue",
+    "def",
+    "del",
+    "elif",
+    "except",
+    "finally",
+    "from",
+    "global",
+    "import",
+    "is",
+    "lambda",
+    "nonlocal",
+    "pass",
+    "raise",
+    "return",
+    "try",
+    "while",
+    "with",
+    "yield",
+    "None",
+    "True",
+    "False",
+    "sp",
+    "psi",
+    "mu",
+    "P",
+    "B",
+    "X",
+    "x",
+    "y",
+    "z",
+    "t",
+    "normal",
+    "parameters",
+    "energies",
+    "conjugates",
+    "tangents",
+    "strains",
+];
+
+#[derive(Clone, Copy)]
+pub struct Writer<'a> {
+    pub model: &'a Model,
+    pub notation: Notation,
+}
+
+/// A small fraction that is exactly this number, or else the number over 1.
+fn fraction(value: f64) -> (f64, f64) {
+    let exact = |&q: &f64| (value * q).round().abs() < 1e4 && (value * q).round() / q == value;
+    [1.0, 2.0, 3.0, 4.0, 6.0, 8.0, 9.0, 12.0].into_iter().find(exact).map_or((value, 1.0), |q| ((value * q).round(), q))
+}
+
+impl Writer<'_> {
+    pub fn pick<T>(self, text: T, latex: T, python: T) -> T {
+        match self.notation {
+            Notation::Text => text,
+            Notation::Latex => latex,
+            Notation::Python => python,
+        }
+    }
+
+    /// A name with its indices, counted from 1, and the axes of its derivatives.
+    pub fn name(self, name: &str, index: &[usize], order: [u8; 3]) -> String {
+        let axes: String = (0..3).flat_map(|a| std::iter::repeat_n(['x', 'y', 'z'][a], order[a].into())).collect();
+        let joined = |separator: &str| index.iter().map(usize::to_string).collect::<Vec<_>>().join(separator);
+        let wrap = |before: &str, inner: String, after: &str| {
+            if inner.is_empty() { inner } else { format!("{before}{inner}{after}") }
+        };
+        match self.notation {
+            Notation::Text => format!("{name}{}{}", wrap("[", joined(","), "]"), wrap(",", axes, "")),
+            Notation::Latex => {
+                let name = name.trim_start_matches('_');
+                let split = name.find(|c: char| c == '_' || c.is_numeric()).unwrap_or(name.len());
+                let words =
+                    [&name[split..].replace('_', " "), &joined(if index.iter().all(|&i| i < 10) { "" } else { " " })];
+                let below: Vec<String> =
+                    words.iter().flat_map(|words| words.split_whitespace()).map(latex_word).collect();
+                format!("{}{}", latex_word(&name[..split]), wrap("_{", below.join("\\,") + &wrap(",", axes, ""), "}"))
+            }
+            Notation::Python => {
+                let plain: String = name
+                    .chars()
+                    .map(|c| ('₀'..='₉').position(|digit| digit == c).map_or(c, |n| (b'0' + n as u8) as char))
+                    .collect();
+                // Marks that no name in a model can clash with, unless it tries to.
+                let mark = if TAKEN.contains(&name) && index.is_empty() && axes.is_empty() { "_" } else { "" };
+                format!("{plain}{mark}{}{}", wrap("__", joined("_"), ""), wrap("__", axes, ""))
+            }
+        }
+    }
+
+    fn jet(self, jet: Jet) -> String {
+        let field = self
+            .model
+            .fields
+            .iter()
+            .find(|field| field.components.contains(&jet.component))
+            .expect("every component has a field");
+        let index = Vec::from_iter(field.shape.iter().map(|_| jet.component - field.components.start + 1));
+        self.name(&field.name, &index, jet.order)
+    }
+
+    pub fn symbol(self, symbol: Symbol) -> String {
+        match symbol {
+            Symbol::Field(jet) => self.jet(jet),
+            Symbol::Strain(Strain::Measure(k), order) => self.name(&format!("e{k}"), &[], order),
+            Symbol::Strain(Strain::Entry(i, j), order) => self.name("E", &[i + 1, j + 1], order),
+            Symbol::Normal(axis) => self.name(self.pick("n", "n", "normal"), &[axis + 1], [0; 3]),
+            _ => self.model.describe(symbol),
+        }
+    }
+
+    pub fn number(self, value: f64) -> String {
+        let text = exact(value);
+        match (self.notation, text.split_once('e')) {
+            (Notation::Latex, Some(("1", exponent))) => format!("10^{{{exponent}}}"),
+            (Notation::Latex, Some((digits, exponent))) => format!("{digits} \\times 10^{{{exponent}}}"),
+            (Notation::Python, _) if !value.is_finite() => "sp.nan".to_owned(),
+            (Notation::Python, _) if text.contains(['.', 'e']) => format!("sp.Rational(\"{text}\")"),
+            _ => text,
+        }
+    }
+
+    fn bracket(self, inner: String) -> String {
+        if self.notation == Notation::Latex { format!("\\left({inner}\\right)") } else { format!("({inner})") }
+    }
+
+    pub fn atom(self, atom: &Atom) -> String {
+        match atom {
+            Atom::Constant(label) | Atom::Named(label) => {
+                let named = &self.model.labels[label.0];
+                let name = match named.role {
+                    Role::DeformationGradient => self.pick("defgrad", "F", "defgrad"),
+                    Role::SmallStrain => self.pick("eps", "varepsilon", "eps"),
+                    _ => &named.name,
+                };
+                self.name(name, &named.index, [0; 3])
+            }
+            Atom::Symbol(symbol) => self.symbol(*symbol),
+            Atom::Part(index) => self.name("part", &[index + 1], [0; 3]),
+            Atom::Group(sum) => self.bracket(self.sum(sum)),
+            Atom::Call(Unary::Not, a) => {
+                format!("{}{}", self.pick("not ", "\\lnot ", "sp.Not"), self.bracket(self.sum(a)))
+            }
+            Atom::Call(Unary::Sqrt, a) if self.notation == Notation::Latex => format!("\\sqrt{{{}}}", self.sum(a)),
+            Atom::Call(Unary::XLogX, a) if self.notation == Notation::Python => {
+                format!("(({0})*sp.log({0}))", self.sum(a))
+            }
+            Atom::Call(f, a) => self.call(f.name(), self.sum(a)),
+            Atom::Pair(f, a, b) => self.pair(*f, a, b),
+            Atom::Choice(condition, a, b) => {
+                let [condition, a, b] = [condition, a, b].map(|sum| self.sum(sum));
+                match self.notation {
+                    Notation::Text => format!("(if {condition} then {a} else {b})"),
+                    Notation::Latex => {
+                        format!("\\begin{{cases}} {a} & {condition} \\\\ {b} & \\text{{otherwise}} \\end{{cases}}")
+                    }
+                    Notation::Python => format!("sp.Piecewise(({a}, {condition}), ({b}, True))"),
+                }
+            }
+        }
+    }
+
+    fn call(self, name: &str, arguments: String) -> String {
+        self.pick(name.to_owned(), format!("\\operatorname{{{name}}}"), format!("sp.{name}")) + &self.bracket(arguments)
+    }
+
+    fn pair(self, f: Binary, a: &Sum, b: &Sum) -> String {
+        let (a, b) = (self.sum(a), self.sum(b));
+        let (text, latex, python) = match f {
+            Binary::Atan2 => return self.call("atan2", format!("{a}, {b}")),
+            Binary::Pow if self.notation == Notation::Latex => return format!("{{{}^{{{b}}}}}", self.bracket(a)),
+            Binary::Pow => return self.pick(format!("(({a})^({b}))"), String::new(), format!("sp.Pow({a}, {b})")),
+            Binary::Less => ("<", "<", "Lt"),
+            Binary::LessEq => ("<=", "\\le", "Le"),
+            Binary::Equal => ("==", "=", "Eq"),
+            Binary::And => ("and", "\\land", "And"),
+            Binary::Or => ("or", "\\lor", "Or"),
+            _ => return format!("({a})/({b})"),
+        };
+        match self.notation {
+            Notation::Python => format!("sp.{python}({a}, {b})"),
+            _ if f == Binary::Or => self.bracket(format!("{a} {} {b}", self.pick(text, latex, ""))),
+            _ => format!("{a} {} {b}", self.pick(text, latex, "")),
+        }
+    }
+
+    fn power(self, atom: &Atom, exponent: f64) -> String {
+        let base = self.atom(atom);
+        match self.notation {
+            _ if exponent == 1.0 => base,
+            Notation::Text if base.contains(',') && !base.ends_with([')', ']']) => format!("({base})^{exponent}"),
+            Notation::Text => format!("{base}^{exponent}"),
+            Notation::Latex => format!("{base}^{{{exponent}}}"),
+            Notation::Python => format!("{base}**{exponent}"),
+        }
+    }
+
+    /// A term without its sign: the constants as one fraction, and then what varies.
+    fn term(self, term: &Term) -> String {
+        let (p, q) = fraction(term.coefficient.abs());
+        let is_constant = |atom: &Atom| matches!(atom, Atom::Constant(_));
+        let powers = |wanted: &dyn Fn(&Atom, f64) -> bool| -> Vec<String> {
+            term.factors
+                .iter()
+                .filter(|(atom, n)| wanted(atom, *n))
+                .map(|(atom, n)| self.power(atom, n.abs()))
+                .collect()
+        };
+        let literal = |value: f64| Vec::from_iter((value != 1.0).then(|| self.number(value)));
+        let mut above = [literal(p), powers(&|atom, n| n > 0.0 && is_constant(atom))].concat();
+        let (below, mut after) =
+            ([literal(q), powers(&|_, n| n < 0.0)].concat(), powers(&|atom, n| n > 0.0 && !is_constant(atom)));
+        if above.is_empty() || term.factors.iter().any(|(atom, n)| *n < 0.0 && !is_constant(atom)) {
+            above.append(&mut after);
+        }
+        let times = self.pick("*", "\\,", "*");
+        let (top, bottom) = (if above.is_empty() { "1".to_owned() } else { above.join(times) }, below.join(times));
+        let head = match self.notation {
+            _ if below.is_empty() => top,
+            Notation::Latex => format!("\\frac{{{top}}}{{{bottom}}}"),
+            // Python would divide two integers as floats.
+            Notation::Python if top.parse::<f64>().is_ok() => format!("sp.S({top})/({bottom})"),
+            _ if below.len() == 1 => format!("{top}/{bottom}"),
+            _ => format!("{top}/({bottom})"),
+        };
+        [vec![head], after].concat().join(times)
+    }
+
+    /// Each term with the sign that joins it to the one before.
+    pub fn terms(self, sum: &Sum) -> Vec<String> {
+        let signed = |(n, term): (usize, &Term)| {
+            let sign = [["", "-"], ["+ ", "- "]][n.min(1)][usize::from(term.coefficient < 0.0)];
+            format!("{sign}{}", self.term(term))
+        };
+        if sum.terms.is_empty() { vec!["0".to_owned()] } else { sum.terms.iter().enumerate().map(signed).collect() }
+    }
+
+    pub fn sum(self, sum: &Sum) -> String {
+        self.terms(sum).join(" ")
+    }
+}
+
+fn latex_word(word: &str) -> String {
+    let greek =
+        |c: char| GREEK.iter().find(|letter| letter.1 == c).map_or(c.to_string(), |letter| format!("\\{} ", letter.0));
+    match word.chars().count() {
+        _ if GREEK.iter().any(|letter| letter.0 == word) => format!("\\{word} "),
+        0 => "{}".to_owned(),
+        _ if word.chars().count() == 1 || word.chars().all(|c| c.is_ascii_digit()) => word.chars().map(greek).collect(),
+        _ => format!("\\mathrm{{{}}}", word.chars().map(greek).collect::<String>()),
+    }
+}

@@ -1,0 +1,160 @@
+//! The equations as a Python module. Every derivative in it is this compiler's: SymPy only holds
+//! the expressions, so that it can be asked to check them.
+
+use super::formula::{Atom, Tidier};
+use super::notation::{Notation, Writer};
+use super::sheet::face_name;
+use super::theory::Theory;
+use crate::graph::Id;
+use crate::model::{Model, Role, Symbol};
+
+const HEAD: &str = r#""""The equations of a model, as derived by mcs.
+
+Each field, strain and derivative is a plain symbol: `u__1__xy` is the derivative of u[1] by x and y.
+
+psi, energies  the free energy density, and its named parts
+mu             the chemical potential of each scalar field
+P, B           the stresses, as arrays
+conjugates     the derivative of psi by each of its variables; those by a gradient, times the
+               normal, give the natural boundary condition
+tangents       the second derivatives that are not zero, by pairs of those variables
+surfaces       the derivatives of the surface energy, by face
+strains        each strain symbol, in the displacement's derivatives
+parameters     the value of each parameter
+"""
+import sympy as sp
+"#;
+
+/// A Python dictionary or list of expressions.
+struct Table {
+    name: String,
+    /// Each key's symbols or text, and the value.
+    rows: Vec<(Key, Id)>,
+}
+
+enum Key {
+    Text(String),
+    Symbols(Vec<Symbol>),
+    Next,
+}
+
+pub fn write(model: &mut Model, theory: &Theory) -> String {
+    let table = |name: &str, rows: Vec<(Key, Id)>| Table { name: name.to_owned(), rows };
+    let volume = model.energies.iter().filter(|energy| !energy.on_surface);
+    let mut tables = vec![
+        table("energies", volume.map(|energy| (Key::Text(energy.name.clone()), energy.density)).collect()),
+        table(
+            "mu",
+            theory.potentials.iter().map(|&(k, mu)| (Key::Text(model.components[k].name.clone()), mu)).collect(),
+        ),
+        table("conjugates", theory.conjugates.iter().map(|c| (Key::Symbols(vec![c.of]), c.value)).collect()),
+        table("tangents", theory.tangents.iter().map(|&(a, b, value)| (Key::Symbols(vec![a, b]), value)).collect()),
+    ];
+    let mut tail = "psi = sum(energies.values(), sp.S(0))\n".to_owned();
+    for (face, conjugates) in &theory.surfaces {
+        tables.push(table(
+            &format!("surfaces[\"{}\"]", face_name(*face)),
+            conjugates.iter().map(|c| (Key::Symbols(vec![c.of]), c.value)).collect(),
+        ));
+    }
+    if let Some(kinematics) = model.kinematics() {
+        let total = model.total_energy(false);
+        for (name, order) in [("P", 1), ("B", 2)] {
+            tables.push(table(
+                name,
+                model.stress(total, kinematics, order).into_iter().map(|entry| (Key::Next, entry)).collect(),
+            ));
+            tail += &format!("{name} = sp.Array({name}, {:?})\n", vec![model.dimension; order + 1]);
+        }
+    }
+    let roots: Vec<Id> = tables.iter().flat_map(|table| table.rows.iter().map(|row| row.1)).collect();
+    let mut strains = model.graph.variables(&roots);
+    strains.retain(|symbol| matches!(symbol, Symbol::Strain(..)));
+    strains.sort_unstable();
+    let variables: Vec<Id> = strains.iter().map(|&strain| model.graph.variable(strain)).collect();
+    let expanded = model.expand_strains(&variables);
+    tables.push(table("strains", strains.into_iter().map(|strain| Key::Symbols(vec![strain])).zip(expanded).collect()));
+    module(model, &tables) + &tail
+}
+
+fn module(model: &Model, tables: &[Table]) -> String {
+    let (writer, mut tidier) = (Writer { model, notation: Notation::Python }, Tidier::new(model));
+    let (mut body, mut mentioned) = ("surfaces = {}\n".to_owned(), Vec::new());
+    for Table { name, rows } in tables {
+        let brackets = if matches!(rows.first(), Some((Key::Next, _))) { ["[", "]"] } else { ["{", "}"] };
+        body += &format!("{name} = {}\n", brackets[0]);
+        for (key, value) in rows {
+            let formula = tidier.formula(*value);
+            formula.mentions(&mut mentioned);
+            let key = match key {
+                Key::Text(text) => format!("\"{text}\": "),
+                Key::Symbols(symbols) => {
+                    mentioned.extend(
+                        symbols
+                            .iter()
+                            .map(|&s| Atom::Symbol(s))
+                            .filter(|atom| !mentioned.contains(atom))
+                            .collect::<Vec<_>>(),
+                    );
+                    format!(
+                        "({}): ",
+                        symbols.iter().map(|&symbol| writer.symbol(symbol)).collect::<Vec<_>>().join(", ")
+                    )
+                }
+                Key::Next => String::new(),
+            };
+            body += &format!("    {key}sp.S({}),\n", writer.sum(&formula));
+        }
+        body += &format!("{}\n", brackets[1]);
+    }
+
+    let mut preamble = Preamble {
+        writer,
+        tidier,
+        done: Vec::new(),
+        symbols: String::new(),
+        definitions: String::new(),
+        parameters: String::new(),
+    };
+    mentioned.iter().for_each(|atom| preamble.declare(atom));
+    let Preamble { symbols, definitions, parameters, .. } = preamble;
+    format!("{HEAD}\n{symbols}\n{definitions}parameters = {{\n{parameters}}}\n{body}")
+}
+
+/// Declares each name after those that it needs.
+struct Preamble<'a> {
+    writer: Writer<'a>,
+    tidier: Tidier<'a>,
+    done: Vec<Atom>,
+    symbols: String,
+    definitions: String,
+    parameters: String,
+}
+
+impl Preamble<'_> {
+    fn declare(&mut self, atom: &Atom) {
+        if self.done.contains(atom) {
+            return;
+        }
+        self.done.push(atom.clone());
+        let (model, name) = (self.writer.model, self.writer.atom(atom));
+        match (atom, self.tidier.definition(atom)) {
+            (Atom::Named(_) | Atom::Part(_), Some(formula)) => {
+                let mut needed = Vec::new();
+                formula.mentions(&mut needed);
+                needed.iter().for_each(|atom| self.declare(atom));
+                self.definitions += &format!("{name} = sp.S({})\n", self.writer.sum(&formula));
+            }
+            (Atom::Constant(label), _) if model.labels[label.0].role == Role::Constant && name == "pi" => {
+                self.symbols += "pi = sp.pi\n"
+            }
+            _ => {
+                self.symbols += &format!("{name} = sp.Symbol(\"{name}\", real=True)\n");
+                if let Atom::Constant(label) = atom {
+                    let value = model.graph.constant(self.tidier.definitions[label]).unwrap_or(f64::NAN);
+                    self.parameters += &format!("    {name}: {},\n", self.writer.number(value));
+                }
+            }
+        }
+    }
+}

@@ -1,0 +1,81 @@
+//! The problems with known answers in tests/cases. Each states them in `# expect` lines.
+
+use std::fs;
+
+use serde_json::Value;
+
+use crate::harness::{Sandbox, Series, assert_close, project};
+
+fn check(case: &str) -> Option<Series> {
+    let (path, sandbox) = (project(&format!("tests/cases/{case}.mcs")), Sandbox::new());
+    let text = fs::read_to_string(&path).unwrap();
+    let expectations: Vec<Vec<&str>> =
+        text.lines().filter_map(|line| line.strip_prefix("# expect ")).map(|line| line.split(' ').collect()).collect();
+    let number = |word: &str| word.parse::<f64>().unwrap();
+    if let ["exit", status, "mentioning", words @ ..] = &expectations[0][..] {
+        sandbox.mcs(&["run", &path]).fails(number(status) as i32, words);
+        return None;
+    }
+    let series = sandbox.run(&path, &[]);
+    for expectation in expectations {
+        let values = series.column(expectation[0]);
+        match expectation[1..] {
+            ["at", time, "=", value, "within", relative] => {
+                assert_close(series.at(expectation[0], number(time)), number(value), number(relative))
+            }
+            ["at", time, "in", low, "..", high] => {
+                let value = series.at(expectation[0], number(time));
+                assert!((number(low)..=number(high)).contains(&value), "{expectation:?}: {value}");
+            }
+            ["stays", "within", relative] => {
+                values.iter().for_each(|&value| assert_close(value, values[0], number(relative)))
+            }
+            ["never", "rises"] => assert!(values.is_sorted_by(|a, b| a >= b), "{values:?}"),
+            _ => panic!("cannot read {expectation:?}"),
+        }
+    }
+    Some(series)
+}
+
+fn compare(expected: &Value, got: &Value, place: &str) {
+    fn flatten(value: &Value) -> Vec<f64> {
+        value.as_array().map_or_else(|| vec![value.as_f64().unwrap()], |items| items.iter().flat_map(flatten).collect())
+    }
+    if let Some(object) = expected.as_object() {
+        return object.iter().for_each(|(key, inner)| compare(inner, &got[key], &format!("{place}/{key}")));
+    }
+    let (expected, got) = (flatten(expected), flatten(got));
+    let slack = 1e-10 * expected.iter().fold(0.0, |most, value| f64::max(most, value.abs())) + 1e-14;
+    assert!(expected.len() == got.len() && expected.iter().zip(got).all(|(a, b)| (a - b).abs() <= slack), "{place}");
+}
+
+fn check_point(case: &str) {
+    let case: Value = serde_json::from_slice(&fs::read(project(&format!("tests/cases/{case}.json"))).unwrap()).unwrap();
+    let (sandbox, model) = (Sandbox::new(), project(&format!("tests/cases/core/{}", case["model"].as_str().unwrap())));
+    sandbox.write("state.json", case["at"].to_string());
+    let answer = sandbox.mcs(&["eval", &model, "--at", "state.json"]).succeeds();
+    compare(&case["expect"], &serde_json::from_str(&answer.stdout).unwrap(), "");
+}
+
+macro_rules! cases {
+    ($check:ident in $folder:literal: $($name:ident)*) => {
+        $(#[test] fn $name() { $check(concat!($folder, "/", stringify!($name))); })*
+    };
+}
+
+cases!(check in "core": compression coupled_2d coupled_2d_si coupled_3d expressions growth pfhub_1b saddle);
+cases!(check in "theory": authors_stretch exchange general_2d gradient_bar pfhub_2b relaxed_cell wetting);
+cases!(check in "input": huge_mesh log_out_of_range misspelt_name no_mobility vector_energy);
+cases!(check_point in "core": point_2d point_3d);
+cases!(check_point in "theory": point_general);
+
+// The bounds leave room for the twin pattern, which differs with the processor's rounding.
+#[test]
+fn the_2d_benchmark_takes_under_55_passes_a_step() {
+    assert!(check("speed/quench_2d").unwrap().passes_per_step() < 55.0);
+}
+
+#[test]
+fn the_3d_benchmark_takes_under_115_passes_a_step() {
+    assert!(check("speed/outflux_3d").unwrap().passes_per_step() < 115.0);
+}
