@@ -6,7 +6,7 @@ use mcs_runtime::problem::{Problem, Stepping};
 
 use crate::input::ModelArguments;
 use crate::memory;
-use crate::stop::{Stop, say};
+use crate::stop::{Stop, say, warn};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -31,6 +31,12 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
         model.compile_point()?;
         lines.push(("domain", "none: this is a material for other files to `use`".to_owned()));
     }
+    let survey = model.survey();
+    survey.warnings.iter().for_each(|warning| warn(warning));
+    lines.extend(survey.interfaces.iter().map(|interface| {
+        let elements = interface.elements.map(|elements| format!(", or {elements:.1} elements")).unwrap_or_default();
+        ("width", format!("{}: about {}{elements}", interface.name, short(interface.width)))
+    }));
     lines.into_iter().try_for_each(|(label, text)| say(format!("{label:<10} {text}")))
 }
 

@@ -11,7 +11,7 @@ use rayon::prelude::*;
 use crate::folder::{self, FRAMES, Folder, SERIES};
 use crate::input::ModelArguments;
 use crate::progress::Progress;
-use crate::stop::{Stop, say};
+use crate::stop::{Stop, say, warn};
 use crate::{memory, picture};
 
 #[derive(clap::Args)]
@@ -39,6 +39,7 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
         rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or(0, usize::from)).use_current_thread();
     pool.build_global().map_err(|error| Stop::run(format!("cannot start the threads: {error}")))?;
     memory::require(&compiled)?;
+    model.survey().warnings.iter().for_each(|warning| warn(warning));
     let folder = match &arguments.output {
         Some(path) => Folder::named(path, arguments.force)?,
         None => Folder::fresh(&arguments.model.stem())?,

@@ -32,7 +32,7 @@ pub use derive::Format;
 pub use diagnostic::{Report, did_you_mean};
 pub use forms::{Argument, Compiled, KernelSize, PointModel, PointValues};
 pub use limits::STACK_BYTES;
-pub use model::Model;
+pub use model::{Interface, Model, Survey};
 pub use number::{exact, short};
 pub use source::{Loader, Provenance, Setting, SourceFile, Sources, decode};
 

@@ -112,7 +112,7 @@ fn statements_continue_over_lines_and_tensors_follow_their_algebra() {
         report chosen = if 0 < κ <= 1 and not κ == 2
             then 1
             else 2
-        report algebra = det(A) + tr(inv(A)*A) + ddot(dev(A), I) + (A*[1, 0])[2] + transpose(A)[2,1] + sym(A)[1,2] + outer([1, 2], [3, 4])[2,1]
+        report algebra = det(A) + tr(inv(A)*A) + ddot(dev(A), [[1, 0], [0, 1]]) + (A*[1, 0])[2] + transpose(A)[2,1] + sym(A)[1,2] + outer([1, 2], [3, 4])[2,1]
         report loops = sum(A[i,j] for i in 1..2 for j in i..2) + sum([k^2 for k in 1..3]) + sum(k for k in 1..0) + max(A[2]) + norm([3, 4])
         report nested = mean((c - mean(c))^2) + integral(normal[1]*x, all)
         param A = [[1, 2],

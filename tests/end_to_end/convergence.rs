@@ -62,7 +62,7 @@ source c = diff(c_, t) - div(L(c_, e2_)*grad(mu_))
 
 domain box { size = [2*pi, 2*pi], elements = n, degree = degree, periodic = [x, y] }
 initial c = c_
-time { end = 0.1, step = 2e-3 }
+time { end = 0.02, step = 1e-3 }
 solver { tolerance = 1e-6 }
 report c_error = sqrt(mean((c - c_)^2))
 report strain_gradient_error = sqrt(mean(normsq(grad(grad(u - u_)))))
@@ -72,8 +72,9 @@ report u_error = sqrt(mean(normsq(u - u_)))
 #[test]
 fn the_full_theory_converges_to_a_manufactured_solution() {
     // For a fourth-order equation the L2 order is the lesser of p + 1 and 2(p - 1), and the H2 order p - 1.
-    for (degree, l2, h2) in [("degree=2", 2.0, 1.0), ("degree=3", 4.0, 2.0)] {
-        let [coarse, fine] = ["n=16", "n=32"].map(|n| run(MANUFACTURED, &[degree, n]));
+    for (degree, meshes, l2, h2) in [("degree=2", ["n=32", "n=64"], 2.0, 1.0), ("degree=3", ["n=16", "n=32"], 4.0, 2.0)]
+    {
+        let [coarse, fine] = meshes.map(|n| run(MANUFACTURED, &[degree, n]));
         let order = |column: &str| (coarse.last(column) / fine.last(column)).log2();
         assert_order(coarse.last("strain_gradient_error"), fine.last("strain_gradient_error"), h2);
         assert_order(coarse.last("u_error"), fine.last("u_error"), l2);
@@ -87,7 +88,7 @@ fn the_two_schemes_converge_to_the_same_solution() {
         format!(
             "use \"{}\"\nparam n = 1\nparam degree = 2\ndomain box {{ size = [1, 1], elements = n, degree = degree }}
             initial c = 0.4 + 0.1*cos(pi*x)*cos(pi*y)\ninitial u = [0.06*x, 0]\nboundary xmin {{ u[1] = 0 }}\nboundary xmax {{ u[1] = 0.06 }}
-            time {{ end = 1e-3, step = 1e-3, order = 1 }}\nsolver {{ scheme = {scheme}, tolerance = 1e-10 }}\nreport c2 = mean(c^2)",
+            time {{ end = 3e-4, step = 1e-4, order = 1 }}\nsolver {{ scheme = {scheme}, tolerance = 1e-10 }}\nreport c2 = mean(c^2)",
             project("tests/cases/materials/landau_2d.mcs")
         )
     };

@@ -36,8 +36,8 @@ fn the_ternary_alloy_separates_and_keeps_each_species() {
 #[test]
 fn a_drop_reaches_youngs_angle() {
     for degrees in [45.0, 110.0] {
-        let angle = example("wetting_drop", &["n=64", &format!("degrees={degrees}")]).last("angle");
-        assert!((angle - degrees).abs() < 1.5, "{angle}");
+        let angle = example("wetting_drop", &[&format!("degrees={degrees}")]).last("angle");
+        assert!((angle - degrees).abs() < 1.0, "{angle}");
     }
 }
 

@@ -82,9 +82,10 @@ impl Sum {
             return first.clone();
         }
         let shared = first.factors.iter().filter(|factor| rest.iter().all(|term| term.factors.contains(factor)));
-        let size = first.coefficient.abs();
-        let size = if rest.iter().all(|term| term.coefficient.abs() == size) { size } else { 1.0 };
-        let sign = if self.terms.iter().all(|term| term.coefficient < 0.0) { -1.0 } else { 1.0 };
+        let size = self.terms.iter().map(|term| term.coefficient.abs()).fold(f64::INFINITY, f64::min);
+        let size = if self.terms.iter().all(|term| (term.coefficient / size).fract() == 0.0) { size } else { 1.0 };
+        // The first term is made positive, so that a sum and its opposite are one factor.
+        let sign = first.coefficient.signum();
         let outside = Term { coefficient: sign * size, factors: shared.cloned().collect() };
         let strip = |term: &Term| Term {
             coefficient: term.coefficient / outside.coefficient,

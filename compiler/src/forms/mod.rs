@@ -8,6 +8,8 @@ mod measures;
 mod nitsche;
 mod point;
 mod start;
+#[cfg(test)]
+mod tests;
 
 use mcs_runtime::problem::{Component, Kind, Mobility, Problem, Scheme};
 

@@ -2,6 +2,7 @@
 
 mod explain;
 pub mod kinematics;
+mod survey;
 mod symbol;
 
 use std::collections::BTreeMap;
@@ -16,6 +17,7 @@ use crate::source::{Sources, Span};
 use crate::units::Unit;
 
 pub use explain::{Subject, undefined_operation};
+pub use survey::{Interface, Survey};
 pub use symbol::{Strain, Symbol, along};
 
 #[derive(Clone, Default)]

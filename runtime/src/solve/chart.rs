@@ -16,13 +16,19 @@ pub struct Block {
     pub modes: Modes,
     /// S; zero for a mode that may not change.
     pub scale: Vec<f64>,
+    /// A potential is differentiated twice on its way to the state, which magnifies its rounding.
+    pub needs_double: bool,
 }
 
 impl Block {
     /// Scales each mode by its stiffness to the power -1/2.
     pub fn new(modes: Modes, stiffness: impl IntoIterator<Item = f64>) -> Self {
         let scale = stiffness.into_iter().map(inverse_root).collect();
-        Block { modes, scale }
+        Block { modes, scale, needs_double: false }
+    }
+
+    fn precision(&self, asked: Precision) -> Precision {
+        if self.needs_double { Precision::Double } else { asked }
     }
 }
 
@@ -79,14 +85,14 @@ impl Chart {
     pub fn expand(&self, precision: Precision, z: &mut Fields) {
         self.map(z, |block, z| {
             z.iter_mut().zip(&block.scale).for_each(|(z, scale)| *z *= scale);
-            block.modes.synthesise(precision, z);
+            block.modes.synthesise(block.precision(precision), z);
         });
     }
 
     /// From a force to the gradient S V^T f, less its part along the gauges, in place.
     pub fn restrict(&self, precision: Precision, force: &mut Fields) {
         self.map(force, |block, force| {
-            block.modes.test(precision, force);
+            block.modes.test(block.precision(precision), force);
             force.iter_mut().zip(&block.scale).for_each(|(force, scale)| *force *= scale);
         });
         self.keep_gauge(force);

@@ -71,6 +71,8 @@ struct Spectra {
     ease: Vec<f64>,
     /// h + 1/a, with h from the energy's tangent; zero for a mode that cannot change.
     stiffness: Vec<f64>,
+    /// Whether the faces exchange so little that the mean potential hardly moves the content.
+    is_nearly_closed: bool,
 }
 
 impl<'a> Dissipation<'a> {
@@ -91,7 +93,7 @@ impl<'a> Dissipation<'a> {
 
         for k in system.evolving() {
             let spectra = Spectra::new(system, k, tau, &rates, scales);
-            let Spectra { modes, ease, stiffness } = &spectra;
+            let Spectra { modes, ease, stiffness, .. } = &spectra;
             let kind = system.problem.components[k].kind;
             if matches!(kind, Kind::Conserved(_)) && ease[0] == 0.0 {
                 let owed = dot(&difference(step.past, start, k), &mesh.integrals)
@@ -104,7 +106,10 @@ impl<'a> Dissipation<'a> {
             let block = if general(&k) {
                 let moved = modes.analyse(difference(start, step.previous, k));
                 change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
-                Block::new(modes.clone(), ease.iter().zip(stiffness).map(|(a, s)| a * a * s))
+                Block {
+                    needs_double: true,
+                    ..Block::new(modes.clone(), ease.iter().zip(stiffness).map(|(a, s)| a * a * s))
+                }
             } else {
                 Block::new(modes.clone(), stiffness.iter().copied())
             };
@@ -201,7 +206,7 @@ impl Operators<'_> {
         let spectra: Vec<_> = spectra.iter().filter(|(k, _)| self.transported.contains(k)).collect();
         let mut chart = Chart::empty(system);
         let (mut mu, mut weights) = (system.zeros(), system.zeros());
-        for (k, Spectra { modes, ease, stiffness }) in &spectra {
+        for (k, Spectra { modes, ease, stiffness, .. }) in &spectra {
             chart.blocks[*k] = Some(Block::new(modes.clone(), ease.iter().copied()));
             weights.component_mut(*k).iter_mut().zip(ease.iter().zip(stiffness)).for_each(|(w, (a, s))| *w = a * s);
             if ease[0] > 0.0 {
@@ -213,13 +218,13 @@ impl Operators<'_> {
             pull.add(tau, &self.transport(&mu));
         }
         let mut misfit = system.zeros();
-        for (k, Spectra { ease, stiffness, .. }) in &spectra {
+        for (k, Spectra { is_nearly_closed, .. }) in &spectra {
             let misfit = misfit.component_mut(*k);
             misfit.copy_from_slice(&mesh.apply_mass(&difference(self.step.past, start, *k)));
             add_scaled(misfit, tau, supply.component(*k));
             add_scaled(misfit, -1.0, pull.component(*k));
             // Under weak exchange, let the content follow the potential rather than the reverse.
-            if ease[0] * stiffness[0] < 2.0 {
+            if *is_nearly_closed {
                 let mean = misfit.iter().sum::<f64>() / mesh.domain.volume();
                 add_scaled(misfit, -mean, &mesh.integrals);
             }
@@ -271,7 +276,8 @@ impl Spectra {
         for (s, &a) in stiffness.iter_mut().zip(&ease) {
             *s = if a > 0.0 { *s + a.recip() } else { 0.0 };
         }
-        Spectra { modes, ease, stiffness }
+        let biot: f64 = (0..3).map(|a| (ends[a][0].exchange + ends[a][1].exchange) * system.mesh.domain.size[a]).sum();
+        Spectra { is_nearly_closed: biot < 1.0 && ease[0] * stiffness[0] < 2.0, modes, ease, stiffness }
     }
 }
 
