@@ -3,7 +3,7 @@
 
 use sprs::CsMat;
 
-use crate::algebra::{dot, largest, norm, uniform};
+use crate::algebra::{Precision, dot, largest, norm, uniform};
 use crate::march::starting_fields;
 use crate::operator::Sources;
 use crate::problem::{Kind, Problem, Scheme, Slot, Stepping, Term};
@@ -96,6 +96,13 @@ impl<'p> Verifier<'p> {
             return Ok(matrix);
         }
         Err(Cause::from(self.system.mesh.find_fault(terms, sources.with(Slot::Direction, &self.state))).into())
+    }
+
+    /// One pass for the energy and its gradient, for benchmarks.
+    pub fn pass(&self, single_precision: bool) -> f64 {
+        let mut sources = self.sources(&self.state);
+        sources.precision = if single_precision { Precision::Single } else { Precision::Double };
+        norm(&self.system.mesh.apply(&self.system.problem.energy.gradient, sources, &self.state))
     }
 
     /// The components, and the cell's unknowns as one more.

@@ -162,7 +162,7 @@ fn a_run_that_cannot_go_on_says_where_and_keeps_what_it_had() {
     for (change, words) in [
         ("mobility c = 1\nboundary xmin { influx c = -1 }", &["xlogx of a negative number", "after t =", "X = ["][..]),
         ("mobility c = 0.2 - t", &["mobility", "must be positive", "after t = 0.2"]),
-        ("mobility c = 1\nfield p: equilibrium\nenergy H = (0.15 - t)*p^2", &["no minimum"]),
+        ("mobility c = 1\nfield p: equilibrium\nenergy H = (0.17 - t)*p^2 + p", &["no minimum"]),
         ("mobility c = 1\nreport r = sqrt(0.25 - t)", &["sqrt of a negative number", "report `r`"]),
     ] {
         let sandbox = Sandbox::with(&format!(

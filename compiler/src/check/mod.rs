@@ -38,21 +38,19 @@ type Checked<T> = Result<T, Reported>;
 /// Checks every declaration, and goes on past those that fail. `dimension` is used if the files
 /// give none; without it the usual ones are tried.
 pub fn check(tree: &Tree, dimension: Option<usize>) -> (Model, Vec<Diagnostic>) {
-    let (scope, mut diagnostics) = Scope::new(tree);
+    let (scope, conflicts) = Scope::new(tree);
     let run = |dimension: usize| {
-        let mut checker = Checker::new(&scope, dimension);
+        let mut checker = Checker { diagnostics: conflicts.clone(), ..Checker::new(&scope, dimension) };
         checker.declarations();
         (checker.model, checker.diagnostics)
     };
-    let (model, mut found) = match Checker::new(&scope, 3).stated_dimension().or(dimension) {
+    match Checker::new(&scope, 3).stated_dimension().or(dimension) {
         Some(dimension) => run(dimension),
         None => {
             let fits = |(_, found): &(Model, Vec<Diagnostic>)| !found.iter().any(Diagnostic::is_error);
             [2, 3, 1].into_iter().map(run).find(fits).unwrap_or_else(|| run(2))
         }
-    };
-    diagnostics.append(&mut found);
-    (model, diagnostics)
+    }
 }
 
 struct Checker<'t> {

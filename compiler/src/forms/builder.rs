@@ -181,8 +181,7 @@ impl Builder {
 
     /// The derivative of `outputs` by the state, applied to a direction.
     pub fn linearise(&mut self, outputs: &Outputs) -> Outputs {
-        let tested = || outputs.0.iter().filter(|(output, _)| **output != Output::Energy);
-        let roots: Vec<Id> = tested().map(|(_, &value)| value).collect();
+        let roots: Vec<Id> = outputs.0.values().copied().collect();
         let slopes = self.graph.forward(&roots, |graph, op| match op {
             crate::graph::Op::Var(Input::Jet(Slot::State, jet)) => {
                 Some(graph.variable(Input::Jet(Slot::Direction, jet)))
@@ -190,7 +189,7 @@ impl Builder {
             crate::graph::Op::Var(Input::Cell(Slot::State, k)) => Some(graph.variable(Input::Cell(Slot::Direction, k))),
             _ => None,
         });
-        Outputs(tested().map(|(&output, _)| output).zip(slopes).filter(|&(_, slope)| slope != Id::ZERO).collect())
+        Outputs(outputs.0.keys().copied().zip(slopes).filter(|&(_, slope)| slope != Id::ZERO).collect())
     }
 
     pub fn form(&mut self, region: Region, outputs: &[(Output, Id)], subjects: &[Subject]) -> Built<Form> {

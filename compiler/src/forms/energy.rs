@@ -88,6 +88,20 @@ impl Builder {
         self.graph.select(condition, value, nan)
     }
 
+    pub fn energy_and_gradient(&mut self, region: Region) -> Outputs {
+        let (stored, work) = (self.stored_energy(region), self.work(region, Slot::Frozen));
+        let mut density = self.graph.sub(stored, work);
+        let variation = self.first_variation(density);
+        if let (Region::Volume, Some(ratio)) = (region, self.volume_ratio()) {
+            let unfolded = self.graph.less(Id::ZERO, ratio);
+            density = self.only_where(unfolded, density);
+        }
+        let mut outputs = Outputs::default();
+        self.add_to(&mut outputs, Output::Energy, density);
+        outputs.0.extend(variation.0);
+        outputs
+    }
+
     /// The energy's forms, and which of the runtime's components float.
     pub fn energy(&mut self) -> Built<(Energy, Vec<bool>)> {
         let evolves: Vec<bool> = self.kept().iter().map(|&(k, _)| self.model.components[k].kind.evolves()).collect();
@@ -104,17 +118,10 @@ impl Builder {
         };
         let mut variations = Vec::new();
         for region in self.regions() {
-            let (stored, work, subjects) =
-                (self.stored_energy(region), self.work(region, Slot::Frozen), self.energy_subjects(region));
-            let mut density = self.graph.sub(stored, work);
-            let variation = self.first_variation(density);
-            if let (Region::Volume, Some(ratio)) = (region, self.volume_ratio()) {
-                let unfolded = self.graph.less(Id::ZERO, ratio);
-                density = self.only_where(unfolded, density);
-            }
-            let mut outputs = Outputs::default();
-            self.add_to(&mut outputs, Output::Energy, density);
-            outputs.0.extend(variation.0.clone());
+            let (stored, subjects) = (self.stored_energy(region), self.energy_subjects(region));
+            let outputs = self.energy_and_gradient(region);
+            let mut variation = outputs.clone();
+            variation.0.shift_remove(&Output::Energy);
             energy.gradient.extend(self.term(Some("energy and gradient"), region, &outputs, &subjects)?);
             let (tangent, scales) = (self.linearise(&variation), self.scales(&variation));
             energy.tangent.extend(self.term(Some("tangent's action"), region, &tangent, &subjects)?);

@@ -1,6 +1,7 @@
 //! From a checked model to the runtime's problem: every weak form, derived from the energy.
 
 mod builder;
+mod c_source;
 mod energy;
 mod fault;
 mod kinetics;

@@ -113,7 +113,7 @@ impl Builder {
             .model
             .energies
             .iter()
-            .find(|energy| self.model.graph.reads(&[energy.density], |s| s == Symbol::Field(value.along(0))));
+            .rfind(|energy| self.model.graph.reads(&[energy.density], |s| s == Symbol::Field(value.along(0))));
         let culprit = culprit.map(|energy| energy.span);
 
         let constant = self.lower_one(kappa, Slot::State, Region::Volume);

@@ -67,8 +67,11 @@ pub fn with_error_bound(graph: &Graph<usize>, roots: &[Id], inputs: &[f64]) -> V
             op.evaluate(|v| Some(inputs[v]), value)
         };
         let result = nudged(None).and_then(|value| {
-            let mut error =
-                if matches!(op, Op::Var(_) | Op::Const(_)) { 0.0 } else { 8.0 * f64::EPSILON * value.abs() + 1e-300 };
+            let mut error = if op.is_condition() || matches!(op, Op::Var(_) | Op::Const(_)) {
+                0.0
+            } else {
+                8.0 * f64::EPSILON * value.abs() + 1e-300
+            };
             for (a, sign) in op.arguments().flat_map(|a| [(a, 1.0), (a, -1.0)]) {
                 error += (nudged(Some((a, sign)))? - value).abs();
             }

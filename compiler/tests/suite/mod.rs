@@ -48,8 +48,7 @@ impl Files {
 
 fn render(report: &Report) -> String {
     let mut text = String::new();
-    let handler =
-        GraphicalReportHandler::new_themed(GraphicalTheme::none()).with_wrap_lines(false).with_context_lines(0);
+    let handler = GraphicalReportHandler::new_themed(GraphicalTheme::none()).with_wrap_lines(false);
     handler.render_report(&mut text, report).unwrap();
     text
 }

@@ -16,7 +16,9 @@ const MODELS: [&str; 6] = [
     boundary ymin { energy W = 1 [J/m^2]*c, traction = 1 [Pa]*normal, dn(u)[1] = 0, mu(c) = 0 }\nsolver { scheme = nitsche }",
 ];
 
-const WORDS: &str = "( ) [ ] { } , = \n + - * / ^ < .. 0 1 2 -1 1e308 1e-320 0.5 c u x z t I E P B X e2 eta normal all xmin if then else for in not and \
+const VALUES: &str =
+    "0 1 2 3 -1 1e308 1e-320 0.5 c u x z t I E P B X e2 eta normal [1,2] grad(c) mu(c) mean(x) noise(1) (1>0)";
+const WORDS: &str = "( ) [ ] { } , = \n + - * / ^ < .. all xmin if then else for in not and \
     grad( diff( mean( mu( noise( greville( sum( norm( at( \" é ∇ [m] let param field energy show report initial source mobility boundary time cell use";
 
 /// Words and single marks.
@@ -32,18 +34,18 @@ fn tokens(text: &str) -> Vec<&str> {
 }
 
 fn mangle(rng: &mut Rng) -> Vec<u8> {
-    let words: Vec<&str> = WORDS.split(' ').collect();
+    let [values, words] = [VALUES, WORDS].map(|list| list.split(' ').collect::<Vec<_>>());
     let mut text = tokens(MODELS[rng.usize(..MODELS.len())]);
-    for _ in 0..rng.usize(1..4) {
+    for _ in 0..rng.usize(1..3) {
         let (at, other) = (rng.usize(..text.len()), rng.usize(..text.len()));
-        match rng.u8(..6) {
+        match rng.u8(..10) {
             0 => _ = text.remove(at),
             1 => text.insert(at, words[rng.usize(..words.len())]),
             2 => text.swap(at, other),
             3 => _ = text.splice(at..at, text[other..text.len().min(other + 12)].to_vec()),
             _ => {
-                let value = (at..text.len()).find(|&k| text[k].starts_with(char::is_alphanumeric)).unwrap_or(at);
-                text[value] = words[rng.usize(..words.len())];
+                let value = (at..text.len()).find(|&k| text[k].starts_with(char::is_numeric)).unwrap_or(at);
+                text[value] = values[rng.usize(..values.len())];
             }
         }
     }

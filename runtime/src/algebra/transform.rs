@@ -2,6 +2,7 @@
 
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
+use pulp::Arch;
 use rayon::prelude::*;
 
 use super::kronecker::task_columns;
@@ -52,6 +53,7 @@ impl Transform {
     }
 
     /// Applies the matrix along the slowest axis of `x`, and makes that the fastest in `y`.
+    #[inline(always)]
     fn rotate<R: Real>(&self, blocks: &[Mat<R>], x: &mut [R], y: &mut [R]) {
         let (n, rest) = (self.size, x.len() / self.size);
         let (even, odd) = (n.div_ceil(2), n / 2);
@@ -92,26 +94,35 @@ fn power_of_two(size: f64) -> f64 {
 
 /// Applies one transform along each axis of `x`, whose first axis runs fastest.
 pub fn transform(along: [&Transform; 3], precision: Precision, x: &mut [f64]) {
-    match precision {
-        Precision::Double => apply(along, |transform| &transform.double, 1.0, x),
-        Precision::Single => apply(along, |transform| &transform.single, power_of_two(largest(x)), x),
-    }
+    Arch::new().dispatch(
+        #[inline(always)]
+        || match precision {
+            Precision::Double => apply(along, |transform| &transform.double, 1.0, x),
+            Precision::Single => apply(along, |transform| &transform.single, power_of_two(largest(x)), x),
+        },
+    );
 }
 
+#[inline(always)]
 fn apply<R: Real>(along: [&Transform; 3], blocks: fn(&Transform) -> &[Mat<R>], size: f64, x: &mut [f64]) {
     let (mut factor, inverse) = (size, size.recip());
-    let mut from: Vec<R> = x.iter().map(|x| R::of(x * inverse)).collect();
-    let mut to = from.clone();
+    let mut buffer = vec![R::of(0.0); 2 * x.len()];
+    let (mut from, mut to) = buffer.split_at_mut(x.len());
+    for (from, x) in from.iter_mut().zip(&*x) {
+        *from = R::of(x * inverse);
+    }
     for transform in along.into_iter().rev() {
         factor *= transform.factor;
         if transform.size == 1 {
             factor *= transform.double[0][(0, 0)];
         } else {
-            transform.rotate(blocks(transform), &mut from, &mut to);
+            transform.rotate(blocks(transform), from, to);
             std::mem::swap(&mut from, &mut to);
         }
     }
-    x.iter_mut().zip(from).for_each(|(x, y)| *x = factor * y.wide());
+    for (x, y) in x.iter_mut().zip(from) {
+        *x = factor * y.wide();
+    }
 }
 
 #[cfg(test)]

@@ -8,7 +8,7 @@ use super::Real;
 /// Entries that one task takes: few enough to stay in the first-level cache.
 const CHUNK: usize = 2048;
 /// Chunks of one vector below which another thread costs more than it saves.
-const GRAIN: usize = 32;
+const GRAIN: usize = 12;
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     dots(a, &[b])[0]
@@ -19,6 +19,7 @@ pub fn norm(a: &[f64]) -> f64 {
 }
 
 /// The largest magnitude.
+#[inline(always)]
 pub fn largest(a: &[f64]) -> f64 {
     let (chunks, rest) = a.as_chunks::<16>();
     let mut most = [0.0; 16];

@@ -20,8 +20,8 @@ pub struct Goal {
     pub floor: f64,
     /// The energy of a change of order 1.
     pub energy_scale: f64,
-    /// Whether enough iterations are expected to repay starting in single precision.
-    pub is_far: bool,
+    /// The error of the gradient in single precision, if it has been measured before.
+    pub single_error: Option<f64>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -29,12 +29,6 @@ pub enum Halt {
     Stalled,
     Unbounded,
     OutOfIterations,
-}
-
-#[derive(Clone, Copy)]
-struct Noise {
-    value: f64,
-    gradient: f64,
 }
 
 struct Point {
@@ -48,37 +42,33 @@ pub struct Descent<'o, O> {
     pub objective: &'o mut O,
     pub goal: Goal,
     pub iterations: usize,
-    /// Whether single precision was seen to agree with double.
-    pub single_is_sound: bool,
     here: Point,
     trial: Point,
     first_value: f64,
-    /// While the search runs in single precision: the errors that this was seen to make.
-    rough: Option<Noise>,
+    precision: Precision,
 }
 
 impl<'o, O: Objective> Descent<'o, O> {
-    /// Starts at `z`, if the objective is finite there.
-    pub fn start(objective: &'o mut O, z: Fields, mut goal: Goal) -> Option<Self> {
-        let mut gradient = z.zeros_like();
-        let value = objective.evaluate(Precision::Double, &z, &mut gradient)?;
-        goal.change = goal.change.max(norm(&gradient));
-        Some(Descent {
-            objective,
-            goal,
-            iterations: 0,
-            single_is_sound: false,
-            trial: Point { z: z.clone(), gradient: z.clone(), value },
-            here: Point { z, gradient, value },
-            first_value: value,
-            rough: None,
-        })
+    /// Starts at z = 0, if the objective is finite there; in single precision if that is allowed
+    /// and the residual stands well clear of its error.
+    pub fn start(objective: &'o mut O, zeros: Fields, goal: Goal, precision: Precision) -> Option<Self> {
+        let point = || Point { z: zeros.clone(), gradient: zeros.clone(), value: 0.0 };
+        let mut descent =
+            Descent { objective, goal, iterations: 0, here: point(), trial: point(), first_value: 0.0, precision };
+        let is_clear = |descent: &Self| norm(&descent.here.gradient) > 30.0 * descent.single_error();
+        if precision == Precision::Double || descent.return_here().is_err() || !is_clear(&descent) {
+            descent.precision = Precision::Double;
+            descent.return_here().ok()?;
+        }
+        descent.first_value = descent.here.value;
+        descent.goal.change = goal.change.max(norm(&descent.here.gradient));
+        Some(descent)
     }
 
     /// Descends until the goal is met, or [`Self::iterations`] reaches `limit`.
     pub fn minimise(&mut self, limit: usize) -> Result<(), Halt> {
         let mut history = History::default();
-        if self.goal.is_far && norm(&self.here.gradient) > 10.0 * self.target() {
+        if self.precision == Precision::Single {
             self.approach(&mut history, limit)?;
         }
         let outcome = self.descend(&mut history, limit);
@@ -86,26 +76,34 @@ impl<'o, O: Objective> Descent<'o, O> {
         outcome
     }
 
-    /// Goes as far as it can in single precision, whose error is measured rather than assumed.
-    /// It only chooses where the descent in double precision starts.
+    /// Goes as far as it can in single precision, then measures that precision's error there.
+    /// This only chooses where the descent in double precision starts.
     fn approach(&mut self, history: &mut History, limit: usize) -> Result<(), Halt> {
-        let start = self.here.z.clone();
-        if let Some(value) = self.objective.evaluate(Precision::Single, &self.here.z, &mut self.trial.gradient) {
-            let error = norm(&self.trial.gradient.minus(&self.here.gradient));
-            if error < 0.01 * norm(&self.here.gradient) {
-                let noise = 4.0 * (value - self.here.value).abs() + f64::from(f32::EPSILON) * value.abs();
-                self.rough = Some(Noise { value: noise, gradient: error });
-                let _ = self.descend(history, limit);
-                (self.rough, self.single_is_sound) = (None, true);
-            }
-        }
-        if self.return_here().is_err() {
-            self.here.z = start;
+        let _ = self.descend(history, limit);
+        self.precision = Precision::Double;
+        self.trial.gradient.copy_from_slice(&self.here.gradient);
+        let error = self.return_here().ok().map(|()| norm(&self.trial.gradient.minus(&self.here.gradient)));
+        self.goal.single_error = error.or(self.goal.single_error);
+        if error.is_none_or(|error| error > 0.1 * self.goal.change) {
+            self.here.z.fill(0.0);
             history.clear();
             self.return_here()?;
+            (self.first_value, self.goal.change) = (self.here.value, norm(&self.here.gradient));
         }
         history.rebase(&self.here.gradient);
         Ok(())
+    }
+
+    /// Until it is measured, a guess from the floor, which errs on the high side.
+    pub fn single_error(&self) -> f64 {
+        self.goal.single_error.unwrap_or(self.goal.floor * f64::from(f32::EPSILON) / f64::EPSILON / 16.0)
+    }
+
+    /// Goes on in single precision, if that has been seen to agree with double.
+    pub fn roughen(&mut self) {
+        if self.goal.single_error.is_some_and(|error| 30.0 * error < norm(&self.here.gradient)) {
+            self.precision = Precision::Single;
+        }
     }
 
     pub fn residual(&self) -> &Fields {
@@ -119,14 +117,17 @@ impl<'o, O: Objective> Descent<'o, O> {
     /// The gradient that is small enough.
     fn target(&self) -> f64 {
         let target = self.goal.floor.max(self.goal.tolerance * self.change());
-        self.rough.map_or(target, |noise| (target - noise.gradient).max(2.0 * noise.gradient))
+        match self.precision {
+            Precision::Double => target,
+            Precision::Single => (target - self.single_error()).max(2.0 * self.single_error()),
+        }
     }
 
     fn descend(&mut self, history: &mut History, limit: usize) -> Result<(), Halt> {
         let mut direction = self.here.z.zeros_like();
         // The expected floor cannot see cancellation inside the energy; this one allows for it.
         let noise = 1e3 * self.goal.floor.max(f64::EPSILON * self.goal.energy_scale.sqrt());
-        let noise = self.rough.map_or(noise, |noise| 10.0 * noise.gradient);
+        let noise = if self.precision == Precision::Single { 100.0 * self.single_error() } else { noise };
         let (mut best, mut best_at) = (f64::INFINITY, self.iterations);
         loop {
             let residual = norm(&self.here.gradient);
@@ -143,7 +144,7 @@ impl<'o, O: Objective> Descent<'o, O> {
             history.direction(&self.here.gradient, &mut direction);
             match self.search(&direction) {
                 Ok(length) => history.record(length, &direction, &self.trial.gradient, &self.here.gradient),
-                Err(halt) if self.rough.is_some() => return Err(halt),
+                Err(halt) if self.precision == Precision::Single => return Err(halt),
                 Err(Halt::Stalled) if !history.is_empty() => history.clear(),
                 Err(Halt::Stalled) if residual < noise => return self.return_here(),
                 Err(halt) => return Err(halt),
@@ -165,7 +166,7 @@ impl<'o, O: Objective> Descent<'o, O> {
     }
 
     fn return_here(&mut self) -> Result<(), Halt> {
-        let value = self.objective.evaluate(Precision::Double, &self.here.z, &mut self.here.gradient);
+        let value = self.objective.evaluate(self.precision, &self.here.z, &mut self.here.gradient);
         self.here.value = value.ok_or(Halt::Stalled)?;
         Ok(())
     }
@@ -177,7 +178,8 @@ impl<'o, O: Objective> Descent<'o, O> {
 
     /// Energies closer than this cannot be told apart.
     fn value_noise(&self) -> f64 {
-        1e-11 * self.here.value.abs() + 1e-13 * self.goal.energy_scale + self.rough.map_or(0.0, |noise| noise.value)
+        let rounding = if self.precision == Precision::Single { 1e4 } else { 1.0 };
+        rounding * (2e-11 * self.here.value.abs() + 1e-13 * self.goal.energy_scale)
     }
 
     /// Moves along `direction`, leaves the point before in `trial`, and returns the length.
@@ -189,10 +191,10 @@ impl<'o, O: Objective> Descent<'o, O> {
         let abyss = self.first_value - 1e20 * (self.goal.energy_scale + self.goal.change.powi(2));
         let mut low = Sample { length: 0.0, value, slope };
         let (mut length, mut bracketed) = (1.0, false);
-        let precision = if self.rough.is_some() { Precision::Single } else { Precision::Double };
+
         for _ in 0..100 {
             combine(&mut self.trial.z, (1.0, &self.here.z), &[(length, &direction[..])]);
-            let evaluated = self.objective.evaluate(precision, &self.trial.z, &mut self.trial.gradient);
+            let evaluated = self.objective.evaluate(self.precision, &self.trial.z, &mut self.trial.gradient);
             let sample = evaluated.map(|value| Sample { length, value, slope: dot(&self.trial.gradient, direction) });
             match sample {
                 Some(sample) if sample.value < abyss => return Err(Halt::Unbounded),

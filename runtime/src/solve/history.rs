@@ -40,10 +40,10 @@ impl History {
         let unit = norm(old).recip();
         let recycled = (self.pairs.len() == MEMORY).then(|| self.pairs.pop_front());
         let mut pair = recycled.flatten().unwrap_or_default();
-        pair.s.clear();
-        pair.s.extend(direction.iter().map(|d| (unit * length * d) as f32));
-        pair.y.clear();
-        pair.y.extend(new.iter().zip(old).map(|(new, old)| (unit * (new - old)) as f32));
+        rayon::join(
+            || narrow(&mut pair.s, direction.iter().map(|d| unit * length * d)),
+            || narrow(&mut pair.y, new.iter().zip(old).map(|(new, old)| unit * (new - old))),
+        );
         let own = dots(old, &[&pair.s, &pair.y]);
         (pair.sg, pair.yg, pair.sy, pair.yy) = (own[0], own[1], Vec::new(), Vec::new());
         self.pairs.push_back(pair);
@@ -93,6 +93,11 @@ impl History {
         }
         combine(direction, (-gamma, gradient), &terms);
     }
+}
+
+fn narrow(stored: &mut Vec<f32>, values: impl Iterator<Item = f64>) {
+    stored.clear();
+    stored.extend(values.map(|value| value as f32));
 }
 
 #[cfg(test)]

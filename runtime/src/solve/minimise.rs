@@ -9,7 +9,7 @@ use super::saddle::{Finding, Probe, SaddleWatch, probe};
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{dot, largest};
+use crate::algebra::{Precision, dot, largest};
 use crate::operator::Sources;
 use crate::problem::{Input, Slot};
 use crate::spline::Fields;
@@ -30,7 +30,10 @@ pub struct Solution {
 #[derive(Clone, Copy, Default)]
 pub struct Habits {
     pub watch: SaddleWatch,
-    pub iterations: usize,
+    /// The gradient's error in single precision, as last measured.
+    pub single_error: Option<f64>,
+    /// Whether the last solve was short, or too fine for single precision.
+    pub keeps_to_double: bool,
 }
 
 /// Minimises over the instantaneous fields, from a `state` that need not meet the constraints.
@@ -81,7 +84,7 @@ fn settle(system: &System, time: f64, mut state: Fields, tolerance: f64) -> Resu
         let coordinates = chart();
         let goal = goal(&coordinates, &scales, &state, tolerance, change);
         let mut functional = Functional::new(system, sources, coordinates, None, state.clone());
-        let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal) else {
+        let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal, Precision::Single) else {
             return Err(explain(Halt::Stalled, &functional));
         };
         let outcome = descent.minimise(ROUND_ITERATIONS).and_then(|()| {
@@ -111,18 +114,21 @@ pub fn minimise_step(
     let scales = Scales::new(system, sources.with(Slot::State, &start));
     let mut chart = Chart::instantaneous(system, &scales, &start);
     let dissipation = Dissipation::new(system, step, &scales, &mut chart, &mut start)?;
-    let goal = Goal { is_far: habits.iterations > 5, ..goal(&chart, &scales, &start, tolerance, 0.0) };
+    let goal = Goal { single_error: habits.single_error, ..goal(&chart, &scales, &start, tolerance, 0.0) };
     let mut functional = Functional::new(system, sources, chart, Some(dissipation), start);
-    let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal) else {
+    let precision = if habits.keeps_to_double { Precision::Double } else { Precision::Single };
+    let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal, precision) else {
         return Err(explain(Halt::Stalled, &functional));
     };
     let outcome = descent.minimise(STEP_ITERATIONS).and_then(|()| {
-        habits.iterations = descent.iterations;
+        habits.single_error = descent.goal.single_error;
+        habits.keeps_to_double = descent.iterations < 2 || descent.goal.change < 100.0 * descent.single_error();
         if system.problem.energy.can_buckle && habits.watch.is_due(drift(&descent, step), has_wandered(&descent)) {
             let chart = Chart::instantaneous(system, &scales, step.previous);
             let mut finding = probe(&mut descent, &chart, Probe::STEP)?;
             while finding == Finding::Escaped {
                 descent.iterations += 1;
+                descent.roughen();
                 descent.minimise(STEP_ITERATIONS)?;
                 finding =
                     if has_wandered(&descent) { Finding::Undecided } else { probe(&mut descent, &chart, Probe::STEP)? };
@@ -157,7 +163,13 @@ fn has_wandered(descent: &Descent<Functional>) -> bool {
 }
 
 fn goal(chart: &Chart, scales: &Scales, state: &Fields, tolerance: f64, change: f64) -> Goal {
-    Goal { tolerance, change, floor: 2.0 * chart.rounding.sqrt(), energy_scale: scales.energy(state), is_far: true }
+    Goal {
+        tolerance,
+        change,
+        floor: 2.0 * chart.rounding.sqrt(),
+        energy_scale: scales.energy(state),
+        single_error: None,
+    }
 }
 
 fn explain(halt: Halt, functional: &Functional) -> Cause {

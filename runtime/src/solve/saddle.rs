@@ -42,7 +42,8 @@ pub fn probe(descent: &mut Descent<Functional>, chart: &Chart, effort: Probe) ->
     let mut random = functional.system.zeros();
     let seed = functional.sources.time.to_bits() ^ descent.iterations as u64;
     random.iter_mut().zip(0..).for_each(|(z, i)| *z = uniform(seed, i));
-    let precision = if descent.single_is_sound && effort.flat >= 1e-4 { Precision::Single } else { Precision::Double };
+    let is_sound = descent.goal.single_error.is_some_and(|error| error < 1e-4 * descent.goal.energy_scale.sqrt());
+    let precision = if is_sound && effort.flat >= 1e-4 { Precision::Single } else { Precision::Double };
     let mut steps = 0;
     let apply = |z: &Fields| {
         steps += 1;
