@@ -5,7 +5,7 @@ use std::io;
 use std::path::{Component, Path, PathBuf};
 
 use mcs_compiler::{Model, Provenance, Setting};
-use mcs_runtime::store::FieldFiles;
+use mcs_runtime::store::{Checkpoint, FieldFiles};
 use serde_json::{Value, json};
 
 use crate::stop::Stop;
@@ -15,8 +15,9 @@ pub const FRAMES: &str = "frames";
 const RECORD: &str = "run.json";
 const SOURCES: &str = "sources";
 const LOCK: &str = ".lock";
-/// The files at the top of a folder that a run writes.
-const FILES: [&str; 3] = [SERIES, FieldFiles::INDEX, RECORD];
+/// The files at the top of a folder that a run writes, in the order to remove them.
+const FILES: [&str; 5] = [Checkpoint::FILES[1], Checkpoint::FILES[0], SERIES, FieldFiles::INDEX, RECORD];
+const RUNS: &str = "runs";
 
 /// A folder that no other process is writing to.
 pub struct Folder {
@@ -29,10 +30,9 @@ pub struct Folder {
 impl Folder {
     /// `runs/NAME-1`, or the first number after those already there.
     pub fn fresh(name: &str) -> Result<Self, Stop> {
-        let runs = Path::new("runs");
+        let runs = Path::new(RUNS);
         fs::create_dir_all(runs).map_err(|error| unusable(runs, &error))?;
-        let taken = names(runs).filter_map(|known| known.strip_prefix(name)?.strip_prefix('-')?.parse::<u32>().ok());
-        let mut number = u64::from(taken.max().unwrap_or(0));
+        let mut number = u64::from(last_number(name).unwrap_or(0));
         loop {
             number += 1;
             let path = runs.join(format!("{name}-{number}"));
@@ -44,6 +44,14 @@ impl Folder {
         }
     }
 
+    /// The last folder that [`Self::fresh`] made for this name.
+    pub fn latest(name: &str) -> Result<Self, Stop> {
+        let help = "name the run's folder with -o";
+        let number = last_number(name)
+            .ok_or_else(|| Stop::input_with_help(format!("there is no run of {name} under {RUNS}/ to resume"), help))?;
+        Folder::lock(Path::new(RUNS).join(format!("{name}-{number}")), false)
+    }
+
     /// The folder that the user named. Nothing in it is touched yet.
     pub fn named(path: &Path, overwrite: bool) -> Result<Self, Stop> {
         let is_new = !path.exists();
@@ -53,7 +61,7 @@ impl Folder {
         match FILES.into_iter().chain([FRAMES, FieldFiles::FOLDER, SOURCES]).find(in_use) {
             Some(name) if !overwrite => Err(Stop::input_with_help(
                 format!("{} already holds a run: it has {name}", path.display()),
-                "choose another folder, or add --force to replace that run",
+                "choose another folder, or add --resume to go on with that run, or --force to replace it",
             )),
             _ => Ok(folder),
         }
@@ -75,37 +83,53 @@ impl Folder {
         }
     }
 
-    /// Removes the files that an earlier run wrote, and no others.
-    pub fn clear(&self) -> Result<(), Stop> {
-        let record: Value = fs::read(self.path.join(RECORD))
-            .ok()
-            .and_then(|bytes| serde_json::from_slice(&bytes).ok())
-            .unwrap_or_default();
-        let listed = |key: &str| record[key].as_array().into_iter().flatten().filter_map(Value::as_str);
-        let numbered = |name: &str, prefix: &str, suffix: &str| {
-            let number = name.strip_prefix(prefix).and_then(|rest| rest.strip_suffix(suffix));
-            number.is_some_and(|number| number.len() >= 4 && number.bytes().all(|b| b.is_ascii_digit()))
-        };
-        let (frames, fields) = (self.path.join(FRAMES), self.path.join(FieldFiles::FOLDER));
-        let pictures = names(&frames)
-            .filter(|name| listed("quantities").any(|quantity| numbered(name, &format!("{quantity}_"), ".png")));
-        let grids = names(&fields).filter(|name| numbered(name, "", ".vts"));
-        let sources = listed("sources")
-            .map(Path::new)
-            .filter(|path| path.components().all(|part| matches!(part, Component::Normal(_))));
-        let sources = sources.map(|path| self.path.join(SOURCES).join(path));
-        let written = pictures.map(|name| frames.join(name)).chain(grids.map(|name| fields.join(name))).chain(sources);
-        for path in written.chain(FILES.map(|name| self.path.join(name))) {
+    /// One of the lists in the record of the run that is here.
+    fn listed(&self, key: &str) -> Vec<String> {
+        let record =
+            fs::read(self.path.join(RECORD)).ok().and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok());
+        record.and_then(|mut record| serde_json::from_value(record.get_mut(key)?.take()).ok()).unwrap_or_default()
+    }
+
+    /// Removes files, and the folders that this leaves empty.
+    fn remove(&self, paths: impl IntoIterator<Item = PathBuf>) -> Result<(), Stop> {
+        for path in paths {
             match fs::remove_file(&path) {
                 Err(error) if error.kind() != io::ErrorKind::NotFound => return Err(Stop::writing(&path, &error)),
-                _ => {}
+                _ => path
+                    .ancestors()
+                    .skip(1)
+                    .take_while(|folder| *folder != self.path)
+                    .for_each(|empty| drop(fs::remove_dir(empty))),
             }
-            path.ancestors()
-                .skip(1)
-                .take_while(|folder| *folder != self.path)
-                .for_each(|empty| drop(fs::remove_dir(empty)));
         }
         Ok(())
+    }
+
+    /// Removes the pictures and field files from a frame on.
+    pub fn remove_frames_from(&self, first: usize) -> Result<(), Stop> {
+        let is_later = |name: &str, prefix: &str, suffix: &str| {
+            let digits = name.strip_prefix(prefix).and_then(|rest| rest.strip_suffix(suffix));
+            digits.is_some_and(|digits| {
+                digits.parse().is_ok_and(|frame: usize| frame >= first && digits == format!("{frame:04}"))
+            })
+        };
+        let (frames, fields, quantities) =
+            (self.path.join(FRAMES), self.path.join(FieldFiles::FOLDER), self.listed("quantities"));
+        let pictures = names(&frames)
+            .filter(|name| quantities.iter().any(|quantity| is_later(name, &format!("{quantity}_"), ".png")));
+        self.remove(pictures.map(|name| frames.join(name)))?;
+        self.remove(names(&fields).filter(|name| is_later(name, "", ".vts")).map(|name| fields.join(name)))
+    }
+
+    /// Removes the files that an earlier run wrote, and no others. The checkpoints go first, so
+    /// that none outlives its output, and the record last, since it lists the rest.
+    pub fn clear(&self) -> Result<(), Stop> {
+        let [files @ .., record] = FILES.map(|name| self.path.join(name));
+        self.remove(files)?;
+        self.remove_frames_from(0)?;
+        let sources = self.listed("sources").into_iter().map(PathBuf::from);
+        let sources = sources.filter(|path| path.components().all(|part| matches!(part, Component::Normal(_))));
+        self.remove(sources.map(|path| self.path.join(SOURCES).join(path)).chain([record]))
     }
 
     /// Keeps the sources, laid out so that they still `use` each other, and the settings.
@@ -141,6 +165,10 @@ impl Folder {
 pub fn write(path: &Path, bytes: &[u8]) -> Result<(), Stop> {
     let made = path.parent().map_or(Ok(()), fs::create_dir_all);
     made.and_then(|()| fs::write(path, bytes)).map_err(|error| Stop::writing(path, &error))
+}
+
+fn last_number(name: &str) -> Option<u32> {
+    names(Path::new(RUNS)).filter_map(|known| known.strip_prefix(name)?.strip_prefix('-')?.parse().ok()).max()
 }
 
 fn names(folder: &Path) -> impl Iterator<Item = String> + use<> {

@@ -5,6 +5,7 @@ use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
 use mcs_compiler::{Loader, Model, Setting};
+use mcs_runtime::problem::SavedSpline;
 
 use crate::stop::{Stop, warn};
 
@@ -49,6 +50,11 @@ impl Loader for Disk {
         let mut bytes = Vec::new();
         File::open(path)?.take(limit as u64).read_to_end(&mut bytes)?;
         Ok((path.canonicalize().unwrap_or_else(|_| path.to_owned()), bytes))
+    }
+
+    fn saved_run(&self, folder: &Path) -> Result<Vec<(String, SavedSpline)>, String> {
+        let checkpoint = crate::output::newest_checkpoint(folder, |_| Ok(()))?;
+        Ok(checkpoint.ok_or("there is no checkpoint in it")?.splines())
     }
 
     fn shipped(&self) -> &[(&str, &str)] {

@@ -5,6 +5,7 @@ mod folder;
 mod input;
 mod library;
 mod memory;
+mod output;
 mod picture;
 mod progress;
 mod stop;

@@ -1,18 +1,21 @@
 //! `mcs run`.
 
 use std::path::PathBuf;
-use std::time::Instant;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::{Duration, Instant};
 
 use mcs_compiler::{Compiled, Model, short};
-use mcs_runtime::store::{FieldFiles, Series};
-use mcs_runtime::{Simulation, Snapshot};
-use rayon::prelude::*;
+use mcs_runtime::Simulation;
+use mcs_runtime::store::FieldFiles;
+use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::folder::{self, FRAMES, Folder, SERIES};
+use crate::folder::{FRAMES, Folder, SERIES};
 use crate::input::ModelArguments;
+use crate::memory;
+use crate::output::{Output, resumable};
 use crate::progress::Progress;
 use crate::stop::{Stop, say, warn};
-use crate::{memory, picture};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -24,6 +27,9 @@ pub struct Arguments {
     /// Threads to use; results do not depend on it [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
+    /// Goes on from the folder's checkpoint; without -o, from this file's latest run
+    #[arg(long, conflicts_with = "force")]
+    resume: bool,
     /// Replaces an earlier run in the folder
     #[arg(long)]
     force: bool,
@@ -41,91 +47,123 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
     memory::require(&compiled)?;
     model.survey().warnings.iter().for_each(|warning| warn(warning));
     let folder = match &arguments.output {
-        Some(path) => Folder::named(path, arguments.force)?,
+        Some(path) => Folder::named(path, arguments.force || arguments.resume)?,
+        None if arguments.resume => Folder::latest(&arguments.model.stem())?,
         None => Folder::fresh(&arguments.model.stem())?,
     };
 
-    let (started, problem) = (Instant::now(), &compiled.problem);
-    let progress = Progress::new(problem.time.as_ref().map(|time| time.end), arguments.quiet);
-    let failed = |failure| Stop::failed(&compiled, &failure);
-    // An earlier run is cleared only once this one is known to start.
-    let start = Simulation::start(problem).and_then(|simulation| Ok((simulation.snapshot()?, simulation)));
-    let (first, mut simulation) = start.map_err(failed).inspect_err(|_| folder.abandon())?;
-    let mut output = Output::create(&folder, &model, &compiled, arguments)?;
-    output.row(&simulation)?;
-    output.frame(first)?;
-    while !simulation.finished() {
-        progress.show(simulation.row());
-        if let Err(failure) = simulation.advance() {
-            if let (false, Ok(last)) = (simulation.frame_due(), simulation.snapshot()) {
-                output.frame(last)?;
-            }
-            return Err(failed(failure));
-        }
-        output.row(&simulation)?;
-        if simulation.frame_due() {
-            output.frame(simulation.snapshot().map_err(failed)?)?;
-        }
-    }
-    drop(progress);
-    if arguments.quiet { Ok(()) } else { output.summarise(&simulation, started.elapsed().as_secs_f64()) }
+    let started = Instant::now();
+    let progress = Progress::new(compiled.problem.time.as_ref().map(|time| time.end), arguments.quiet);
+    let (mut simulation, mut output) = begin(arguments, &folder, &model, &compiled)?;
+    let writing = march(&mut simulation, &mut output, &compiled, progress)?;
+    if arguments.quiet { Ok(()) } else { summarise(&simulation, &compiled, &folder, [started.elapsed(), writing]) }
 }
 
-/// The files of a run in progress.
-struct Output<'a> {
+/// A simulation whose last row, frame and checkpoint are on disk.
+fn begin<'a>(
+    arguments: &Arguments,
     folder: &'a Folder,
+    model: &'a Model,
     compiled: &'a Compiled,
-    series: Series,
-    fields: FieldFiles,
-    frames: usize,
-}
-
-impl<'a> Output<'a> {
-    fn create(folder: &'a Folder, model: &Model, compiled: &'a Compiled, arguments: &Arguments) -> Result<Self, Stop> {
-        let (path, problem) = (&folder.path, &compiled.problem);
-        folder.clear()?;
+) -> Result<(Simulation<'a>, Output<'a>), Stop> {
+    let problem = &compiled.problem;
+    let record = || {
         folder.record(
             model,
             &arguments.model.settings,
             problem.shows.quantities.iter().map(|quantity| &quantity.name[..]).collect(),
-        )?;
-        Ok(Output {
-            series: Series::create(&path.join(SERIES), &problem.measures)
-                .map_err(|error| Stop::writing(&path.join(SERIES), &error))?,
-            fields: FieldFiles::create(path).map_err(|error| Stop::writing(path, &error))?,
-            frames: 0,
-            folder,
-            compiled,
-        })
+        )
+    };
+    if let Some(checkpoint) = arguments.resume.then(|| resumable(folder, model, compiled)).transpose()?.flatten() {
+        let simulation = Simulation::resume(problem, &checkpoint)
+            .ok_or_else(|| Stop::input("cannot resume: the checkpoint is of another problem"))?;
+        record()?;
+        let mut output = Output::open(folder, model, compiled, Some(&checkpoint))?;
+        // If the newest checkpoint was damaged, the sound one must not be the one to make way.
+        output.checkpoint(&simulation)?;
+        return Ok((simulation, output));
     }
+    // An earlier run is cleared only once this one is known to start.
+    let start = Simulation::start(problem).and_then(|simulation| Ok((simulation.snapshot()?, simulation)));
+    let (first, simulation) =
+        start.map_err(|failure| Stop::failed(compiled, &failure)).inspect_err(|_| folder.abandon())?;
+    folder.clear()?;
+    record()?;
+    let mut output = Output::open(folder, model, compiled, None)?;
+    output.row(&simulation)?;
+    output.frame(&first)?;
+    output.checkpoint(&simulation)?;
+    Ok((simulation, output))
+}
 
-    fn row(&mut self, simulation: &Simulation) -> Result<(), Stop> {
-        self.series.append(simulation.row()).map_err(|error| Stop::writing(&self.folder.path.join(SERIES), &error))
+/// Returns the time spent on output.
+fn march(
+    simulation: &mut Simulation,
+    output: &mut Output,
+    compiled: &Compiled,
+    progress: Progress,
+) -> Result<Duration, Stop> {
+    let interrupted = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        // The first signal lets the step finish; a second does not wait.
+        let registered = signal_hook::flag::register_conditional_default(signal, Arc::clone(&interrupted))
+            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&interrupted)));
+        registered.map_err(|error| Stop::run(format!("cannot watch for signals: {error}")))?;
     }
-
-    fn frame(&mut self, snapshot: Snapshot) -> Result<(), Stop> {
-        let (path, compiled, frame) = (&self.folder.path, self.compiled, self.frames);
-        self.fields.append(&snapshot).map_err(|error| Stop::writing(&path.join(FieldFiles::FOLDER), &error))?;
-        self.frames += 1;
-        snapshot.quantities.par_iter().try_for_each(|values| {
-            let file = path.join(FRAMES).join(format!("{}_{frame:04}.png", values.quantity.name));
-            folder::write(&file, &picture::frame(compiled, &snapshot, values).png())
-        })
-    }
-
-    fn summarise(&self, simulation: &Simulation, seconds: f64) -> Result<(), Stop> {
-        let (row, problem) = (simulation.row(), &self.compiled.problem);
-        say(match problem.time {
-            Some(_) => format!("Reached t = {} in {} steps and {seconds:.1} s.", short(row.time), row.step),
-            None => format!("Found the equilibrium in {seconds:.1} s."),
-        })?;
-        for (column, &value) in problem.measures.reports.iter().zip(&row.reports) {
-            let unit = self.compiled.unit_of(&column.name, true).map(|unit| format!(" {unit}"));
-            say(format!("  {} = {}{}", column.name, short(value), unit.unwrap_or_default()))?;
+    let mut writing = Duration::ZERO;
+    while !simulation.finished() {
+        if interrupted.load(Ordering::Relaxed) {
+            output.checkpoint(simulation)?;
+            return Err(Stop::run(format!(
+                "interrupted at t = {}; the run is saved, and --resume goes on with it",
+                short(simulation.row().time)
+            )));
         }
-        let place = |name: &str| self.folder.path.join(name).display().to_string();
-        say(format!("Pictures:  {}", place(FRAMES)))?;
-        say(format!("Numbers:   {}", place(SERIES)))?;
-        say(format!("ParaView:  {}", place(FieldFiles::INDEX)))
+        progress.show(simulation.row());
+        if let Err(failure) = simulation.advance() {
+            output.checkpoint(simulation)?;
+            if let (false, Ok(last)) = (output.has_frame_at(simulation.row().time), simulation.snapshot()) {
+                output.frame(&last)?;
+            }
+            return Err(Stop::failed(compiled, &failure));
+        }
+        let solved = Instant::now();
+        output.row(simulation)?;
+        match simulation.frame_due().then(|| simulation.snapshot()) {
+            Some(Ok(snapshot)) => output.frame(&snapshot)?,
+            Some(Err(failure)) => return output.checkpoint(simulation).and(Err(Stop::failed(compiled, &failure))),
+            None => {}
+        }
+        if simulation.finished() || output.checkpoint_is_due(simulation.frame_due()) {
+            output.checkpoint(simulation)?;
+        }
+        writing += solved.elapsed();
     }
+    Ok(writing)
+}
+
+fn summarise(
+    simulation: &Simulation,
+    compiled: &Compiled,
+    folder: &Folder,
+    durations: [Duration; 2],
+) -> Result<(), Stop> {
+    let [seconds, writing] = durations.map(|duration| duration.as_secs_f64());
+    let (row, problem) = (simulation.row(), &compiled.problem);
+    say(match problem.time {
+        Some(_) => format!(
+            "Reached t = {} at step {}, in {seconds:.1} s ({writing:.2} s of it writing).",
+            short(row.time),
+            row.step
+        ),
+        None => format!("Found the equilibrium in {seconds:.1} s."),
+    })?;
+    for (column, &value) in problem.measures.reports.iter().zip(&row.reports) {
+        let unit = compiled.unit_of(&column.name, true).map(|unit| format!(" {unit}"));
+        say(format!("  {} = {}{}", column.name, short(value), unit.unwrap_or_default()))?;
+    }
+    let place = |name: &str| folder.path.join(name).display().to_string();
+    say(format!("Pictures:  {}", place(FRAMES)))?;
+    say(format!("Numbers:   {}", place(SERIES)))?;
+    say(format!("ParaView:  {}", place(FieldFiles::INDEX)))
 }

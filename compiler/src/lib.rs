@@ -54,7 +54,7 @@ pub fn check(
     let mut model = Model::default();
     if !has_errors(&diagnostics) {
         let found;
-        (model, found) = check::check(&tree, dimension);
+        (model, found) = check::check(&tree, dimension, loader);
         diagnostics.extend(found);
     }
 

@@ -8,3 +8,4 @@ mod examples;
 mod harness;
 mod kinetics;
 mod mechanics;
+mod resume;

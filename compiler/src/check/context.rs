@@ -44,7 +44,7 @@ impl Context {
 
     fn advice(self, symbol: Symbol) -> &'static str {
         match (self, symbol) {
-            (_, Symbol::Seed(_)) => "`noise` and `greville` belong in `initial`",
+            (_, Symbol::Seed(_)) => "`noise`, `greville` and `saved` belong in `initial`",
             (_, Symbol::Reduced(_)) => {
                 "`mean`, `integral`, `maximum`, `minimum` and `at` belong in `report`, `show` and `until`"
             }

@@ -80,7 +80,7 @@ impl<'t> Checker<'t> {
         let span = expr.span;
         match &expr.kind {
             ExprKind::Number(number, unit) => self.number(*number, unit.as_ref(), span),
-            ExprKind::Text => self.fail(
+            ExprKind::Text(_) => self.fail(
                 Diagnostic::error("expected a value, found text in quotes")
                     .at(span, "")
                     .help("only a file's name is quoted"),

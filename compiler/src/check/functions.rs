@@ -17,7 +17,7 @@ use crate::units::Unit;
 const MANY: usize = usize::MAX;
 
 /// Each built-in function's name, and the fewest and most arguments that it takes.
-pub const FUNCTIONS: [(&str, usize, usize); 40] = [
+pub const FUNCTIONS: [(&str, usize, usize); 41] = [
     ("sqrt", 1, 1),
     ("exp", 1, 1),
     ("log", 1, 1),
@@ -53,6 +53,7 @@ pub const FUNCTIONS: [(&str, usize, usize); 40] = [
     ("mu", 1, 1),
     ("noise", 1, 2),
     ("greville", 1, 1),
+    ("saved", 2, 2),
     ("integral", 1, 2),
     ("mean", 1, 2),
     ("maximum", 1, 2),
@@ -67,9 +68,9 @@ pub enum Callee<'t> {
 }
 
 impl Callee<'_> {
-    /// Whether its second argument is a face's name rather than a value.
-    pub fn takes_face(self) -> bool {
-        matches!(self, Callee::Builtin("integral" | "mean" | "maximum" | "minimum", ..))
+    /// Whether its second argument is the name of a face or of a saved field, rather than a value.
+    pub fn takes_label(self) -> bool {
+        matches!(self, Callee::Builtin("saved" | "integral" | "mean" | "maximum" | "minimum", ..))
     }
 }
 
@@ -150,7 +151,10 @@ impl<'t> Checker<'t> {
             };
             return self.error(span, format!("`{name}` takes {wanted}, not {}", arguments.len()));
         }
-        if callee.takes_face() {
+        if name == "saved" {
+            return self.saved(&arguments[0], &arguments[1], env);
+        }
+        if callee.takes_label() {
             let value = self.evaluate(&arguments[0], env)?;
             return self.reduce(name, value, arguments.get(1));
         }
@@ -269,7 +273,7 @@ impl<'t> Checker<'t> {
         Ok(Value { unit: self.unit(Unit::PASCAL), ..field })
     }
 
-    fn seed(&mut self, seed: Seed) -> Id {
+    pub(super) fn seed(&mut self, seed: Seed) -> Id {
         let index = self.model.seeds.iter().position(|known| *known == seed).unwrap_or_else(|| {
             self.model.seeds.push(seed);
             self.model.seeds.len() - 1

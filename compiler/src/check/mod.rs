@@ -6,6 +6,7 @@ mod boundary;
 mod builtins;
 mod calculus;
 mod context;
+mod declarations;
 mod domain;
 mod expression;
 mod fields;
@@ -13,6 +14,7 @@ mod functions;
 mod names;
 mod observe;
 mod options;
+mod saved;
 mod scope;
 mod tensor;
 mod value;
@@ -23,7 +25,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use crate::diagnostic::Diagnostic;
 use crate::graph::Id;
 use crate::model::Model;
-use crate::source::{Span, Tree};
+use crate::source::{Loader, Span, Tree};
 use crate::units::Unit;
 pub use domain::unit_box;
 use scope::{Key, Scope};
@@ -37,14 +39,15 @@ type Checked<T> = Result<T, Reported>;
 
 /// Checks every declaration, and goes on past those that fail. `dimension` is used if the files
 /// give none; without it the usual ones are tried.
-pub fn check(tree: &Tree, dimension: Option<usize>) -> (Model, Vec<Diagnostic>) {
+pub fn check(tree: &Tree, dimension: Option<usize>, loader: &dyn Loader) -> (Model, Vec<Diagnostic>) {
     let (scope, conflicts) = Scope::new(tree);
     let run = |dimension: usize| {
-        let mut checker = Checker { diagnostics: conflicts.clone(), ..Checker::new(&scope, dimension) };
-        checker.declarations();
+        let mut checker = Checker { diagnostics: conflicts.clone(), ..Checker::new(&scope, loader, dimension) };
+        checker.check_all();
+        checker.model.declarations = scope.declarations();
         (checker.model, checker.diagnostics)
     };
-    match Checker::new(&scope, 3).stated_dimension().or(dimension) {
+    match Checker::new(&scope, loader, 3).stated_dimension().or(dimension) {
         Some(dimension) => run(dimension),
         None => {
             let fits = |(_, found): &(Model, Vec<Diagnostic>)| !found.iter().any(Diagnostic::is_error);
@@ -55,6 +58,7 @@ pub fn check(tree: &Tree, dimension: Option<usize>) -> (Model, Vec<Diagnostic>) 
 
 struct Checker<'t> {
     scope: &'t Scope<'t>,
+    loader: &'t dyn Loader,
     model: Model,
     diagnostics: Vec<Diagnostic>,
     /// The domain, or for a material alone a unit box that its boundary statements can refer to.
@@ -73,9 +77,10 @@ struct Checker<'t> {
 }
 
 impl<'t> Checker<'t> {
-    fn new(scope: &'t Scope<'t>, dimension: usize) -> Self {
+    fn new(scope: &'t Scope<'t>, loader: &'t dyn Loader, dimension: usize) -> Self {
         Checker {
             scope,
+            loader,
             model: Model { dimension, has_units: scope.tree.has_units, ..Model::default() },
             diagnostics: Vec::new(),
             domain: Ok(domain::unit_box(dimension)),
@@ -90,7 +95,7 @@ impl<'t> Checker<'t> {
         }
     }
 
-    fn declarations(&mut self) {
+    fn check_all(&mut self) {
         let _ = self.dimension();
         if self.declare_fields().is_err() {
             return;

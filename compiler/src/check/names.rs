@@ -205,7 +205,7 @@ impl<'t> Checker<'t> {
             }
             ExprKind::Loop(body, clauses) => return self.check_loop_names(body, clauses, env),
             ExprKind::Call { function, .. } => match self.function(function, env) {
-                Ok(callee) if callee.takes_face() => children.truncate(1),
+                Ok(callee) if callee.takes_label() => children.truncate(1),
                 Ok(_) | Err(Reported) => {}
             },
             _ => {}

@@ -6,7 +6,7 @@ use mcs_runtime::problem::{Face, Input, Jet, Kinetics, Output, Region, Slot};
 
 use super::Built;
 use super::builder::{Builder, Outputs};
-use crate::graph::{Binary, Graph, Id, Variable};
+use crate::graph::{Binary, Graph, Id, Unary, Variable};
 use crate::model::{FieldKind, Flux, Located, Subject};
 
 /// A reservoir exchanges this many times more easily than one element conducts, so its potential
@@ -114,6 +114,10 @@ impl Builder {
                 varies |= nonuniform;
                 let rate = self.only_where(admissible, matrix[a * n + a]);
                 self.add_to(&mut rates, Output::Mobility(self.own(jet)), rate);
+                if nonuniform {
+                    let root = self.graph.unary(Unary::Sqrt, rate);
+                    self.add_to(&mut rates, Output::MobilityRoot(self.own(jet)), root);
+                }
             }
 
             let directions: Vec<Id> = jets.iter().map(|&jet| self.input(Slot::Direction, self.own(jet))).collect();

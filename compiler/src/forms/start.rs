@@ -24,6 +24,7 @@ impl Builder {
         let build = |seed| match seed {
             model::Seed::Noise { seed, length: None } => Ok(Seed::Noise { seed }),
             model::Seed::Noise { seed, length: Some(length) } => Ok(Seed::SmoothNoise { seed, length }),
+            model::Seed::Saved(spline) => Ok(Seed::Saved(spline)),
             model::Seed::Greville(value) => {
                 let lowered = self.lower_one(value, Slot::State, Region::Volume);
                 let subject = Subject::new("the argument of `greville`", Located { value, span });

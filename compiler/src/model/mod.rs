@@ -8,7 +8,7 @@ mod symbol;
 use std::collections::BTreeMap;
 use std::sync::Arc;
 
-use mcs_runtime::problem::{Domain, Face, Holds, Reduction, Region, Time};
+use mcs_runtime::problem::{Domain, Face, Holds, Reduction, Region, SavedSpline, Time};
 use rustc_hash::FxHashMap;
 
 use crate::diagnostic::Report;
@@ -46,6 +46,7 @@ pub struct Model {
     pub(crate) shows: Vec<Shown>,
     pub(crate) reports: Vec<Shown>,
     pub(crate) has_units: bool,
+    pub(crate) declarations: Vec<(String, String)>,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -138,10 +139,11 @@ pub struct Energy {
     pub on_surface: bool,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Seed {
     Noise { seed: u64, length: Option<f64> },
     Greville(Id),
+    Saved(Arc<SavedSpline>),
 }
 
 #[derive(Clone, Debug, Default)]
@@ -205,6 +207,11 @@ impl Model {
 
     pub fn sources(&self) -> &Sources {
         &self.sources
+    }
+
+    /// What a resumed run must not have changed, by name.
+    pub fn declarations(&self) -> &[(String, String)] {
+        &self.declarations
     }
 
     pub fn dimension(&self) -> usize {

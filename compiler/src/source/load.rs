@@ -4,6 +4,8 @@ use std::collections::BTreeSet;
 use std::io;
 use std::path::{Path, PathBuf};
 
+use mcs_runtime::problem::SavedSpline;
+
 use super::decode::{decode, plain};
 use super::{Provenance, Sources, Span};
 use crate::diagnostic::{Diagnostic, did_you_mean};
@@ -14,6 +16,10 @@ use crate::syntax::{self, Expr, Name, Statement, StatementKind, Used};
 pub trait Loader {
     /// The file's canonical path, and its bytes up to `limit`.
     fn read(&self, path: &Path, limit: usize) -> io::Result<(PathBuf, Vec<u8>)>;
+    /// The components of a run's last saved state, by name, or why there are none.
+    fn saved_run(&self, _folder: &Path) -> Result<Vec<(String, SavedSpline)>, String> {
+        Err("there are no saved runs here".to_owned())
+    }
     /// The name and text of each model that is built into the binary.
     fn shipped(&self) -> &[(&str, &str)];
 }
@@ -33,6 +39,8 @@ pub struct File {
     /// Itself and every file that it uses, directly or not.
     pub sees: BTreeSet<FileId>,
 
+    /// Where the files that it names are looked for.
+    pub folder: PathBuf,
     pub provenance: Provenance,
 }
 
@@ -167,7 +175,7 @@ impl Walk<'_> {
         self.open.pop();
         let id = FileId(self.tree.files.len());
         sees.insert(id);
-        self.tree.files.push(File { statements: parsed.items, sees, provenance });
+        self.tree.files.push(File { statements: parsed.items, sees, folder: folder.to_owned(), provenance });
         Some(id)
     }
 }

@@ -123,7 +123,7 @@ impl Builder {
         let mut span = self.span(&head);
         let kind = match head.as_rule() {
             Rule::quantity => self.quantity(head)?,
-            Rule::text => ExprKind::Text,
+            Rule::text => ExprKind::Text(self.name(&head).text),
             Rule::group => self.expression(next(&mut super::parts(head)))?.kind,
             Rule::list => match self.items(head)? {
                 (mut items, _, true) => items.remove(0).kind,

@@ -73,7 +73,7 @@ pub struct Expr {
 pub enum ExprKind {
     /// With the text between the brackets of its unit.
     Number(f64, Option<Name>),
-    Text,
+    Text(String),
     Name(String),
     Negate(Box<Expr>),
     Not(Box<Expr>),
@@ -131,7 +131,7 @@ impl Expr {
 
     pub fn children(&self) -> Vec<&Expr> {
         match &self.kind {
-            ExprKind::Number(..) | ExprKind::Text | ExprKind::Name(_) => Vec::new(),
+            ExprKind::Number(..) | ExprKind::Text(_) | ExprKind::Name(_) => Vec::new(),
             ExprKind::Negate(inner) | ExprKind::Not(inner) => vec![inner],
             ExprKind::Chain(first, rest) => [&**first].into_iter().chain(rest.iter().map(|(_, e)| e)).collect(),
             ExprKind::If(parts) => parts.iter().collect(),

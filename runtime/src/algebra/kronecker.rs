@@ -1,7 +1,7 @@
 //! Kronecker products of one small matrix per axis, applied without forming them.
 
 use faer::linalg::matmul::matmul;
-use faer::{Accum, MatMut, MatRef, Par};
+use faer::{Accum, Mat, MatMut, MatRef, Par};
 use rayon::prelude::*;
 
 /// How many of a product's `columns` one task takes, if each costs `work` multiplications.
@@ -43,6 +43,13 @@ fn rotate(matrix: MatRef<'_, f64>, x: &[f64]) -> Vec<f64> {
     y
 }
 
+/// A matrix product on one thread.
+pub fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
+    let mut result = Mat::zeros(a.nrows(), b.ncols());
+    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
+    result
+}
+
 /// The products `x[i] * y[j] * z[k]`, with `i` fastest.
 pub fn outer([x, y, z]: [&[f64]; 3]) -> Vec<f64> {
     let rows = z.iter().flat_map(|z| y.iter().map(move |y| y * z));
@@ -52,7 +59,6 @@ pub fn outer([x, y, z]: [&[f64]; 3]) -> Vec<f64> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use faer::Mat;
 
     #[test]
     fn a_product_of_vectors_maps_to_the_product_of_their_images() {

@@ -9,7 +9,7 @@ mod transform;
 mod vector;
 
 pub use aligned::Aligned;
-pub use kronecker::{kronecker, outer};
+pub use kronecker::{kronecker, outer, product};
 pub use random::uniform;
 pub use real::{Precision, Real};
 pub use transform::{Symmetry, Transform, transform};

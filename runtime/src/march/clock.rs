@@ -13,9 +13,9 @@ const SMALLEST_PART: f64 = 1.0 / 4096.0;
 pub struct Clock {
     pub plan: Time,
     /// The next step's length, unless a stop comes first.
-    wanted: f64,
+    pub wanted: f64,
     /// The longest step accepted so far.
-    longest: f64,
+    pub longest: f64,
 }
 
 impl Clock {
@@ -88,7 +88,7 @@ impl Clock {
     pub fn subdivide(&mut self, now: f64, time: f64, cause: Cause) -> Result<(), Cause> {
         self.wanted = 0.5 * (time - now);
         let shortest = match self.plan.stepping {
-            Stepping::Fixed { .. } => SMALLEST_PART * self.full_step(),
+            Stepping::Fixed { .. } => SMALLEST_PART * self.full_step().min(self.plan.end),
             Stepping::Controlled { .. } => (1e-6 * self.longest).max(1e3 * SAME * now).max(1e-14 * self.plan.end),
         };
         if self.wanted < shortest { Err(cause) } else { Ok(()) }
@@ -96,7 +96,7 @@ impl Clock {
 
     fn full_step(&self) -> f64 {
         match self.plan.stepping {
-            Stepping::Fixed { step } => step.min(self.plan.end),
+            Stepping::Fixed { step } => step,
             Stepping::Controlled { .. } => self.plan.end,
         }
     }

@@ -12,7 +12,7 @@ use crate::problem::{Kind, Slot};
 use crate::solve::System;
 use crate::spline::Fields;
 
-#[derive(Clone, Default)]
+#[derive(Clone)]
 pub struct ErrorGauge {
     fields: Vec<FieldScale>,
 }
@@ -27,7 +27,7 @@ struct FieldScale {
 impl ErrorGauge {
     pub fn new(system: &System, first: &Level, end: f64) -> Result<Self, Cause> {
         let sources = Sources::at(0.0).with(Slot::Frozen, &first.state).with(Slot::Potential, &first.potential);
-        let (_, supply) = system.rates_and_supply(sources)?;
+        let supply = system.rates(sources)?.supply;
         let volume = system.mesh.domain.volume();
         let scale = |component: usize| {
             let values = first.state.component(component);
@@ -46,6 +46,16 @@ impl ErrorGauge {
         let mut gauge = ErrorGauge { fields: system.evolving().map(scale).collect() };
         gauge.accept(system, first);
         Ok(gauge)
+    }
+
+    pub fn saved(&self) -> Vec<[f64; 2]> {
+        self.fields.iter().map(|field| [field.starting_mean, field.scale]).collect()
+    }
+
+    pub fn restore(system: &System, saved: &[[f64; 2]]) -> Self {
+        let field =
+            |(component, &[starting_mean, scale]): (usize, &[f64; 2])| FieldScale { component, starting_mean, scale };
+        ErrorGauge { fields: system.evolving().zip(saved).map(field).collect() }
     }
 
     pub fn accept(&mut self, system: &System, level: &Level) {

@@ -24,8 +24,12 @@ impl Level {
 pub struct Levels(VecDeque<Level>);
 
 impl Levels {
-    pub fn new(first: Level) -> Self {
-        Levels([first].into())
+    pub fn new(levels: Vec<Level>) -> Self {
+        Levels(levels.into())
+    }
+
+    pub fn iter(&self) -> impl Iterator<Item = &Level> {
+        self.0.iter()
     }
 
     pub fn last(&self) -> &Level {

@@ -5,6 +5,7 @@ mod error;
 mod levels;
 mod memory;
 mod observe;
+mod saved;
 mod start;
 
 use clock::Clock;
@@ -33,7 +34,8 @@ pub struct Simulation<'p> {
     habits: Habits,
     row: Row,
     frame_due: bool,
-    finished: bool,
+    /// Whether `until` has come true.
+    stopped: bool,
 }
 
 impl<'p> Simulation<'p> {
@@ -47,15 +49,12 @@ impl<'p> Simulation<'p> {
         });
         let solution = relax(&system, 0.0, starting_fields(&system)?, tolerance)?;
         let level = Level::new(&system, 0.0, solution);
-        let gauge = match &problem.time {
-            Some(time) => ErrorGauge::new(&system, &level, time.end)?,
-            None => ErrorGauge::default(),
-        };
+        let gauge = ErrorGauge::new(&system, &level, problem.time.as_ref().map_or(0.0, |time| time.end))?;
         let (row, stop) = observe::measure(&system, &level, 0, 0.0)?;
         Ok(Simulation {
-            levels: Levels::new(level),
+            levels: Levels::new(vec![level]),
             clock: problem.time.clone().map(Clock::new),
-            finished: stop || problem.time.is_none(),
+            stopped: stop,
             habits: Habits::default(),
             frame_due: true,
             system,
@@ -75,7 +74,7 @@ impl<'p> Simulation<'p> {
     }
 
     pub fn finished(&self) -> bool {
-        self.finished
+        self.stopped || self.clock.as_ref().is_none_or(|clock| self.row.time >= clock.plan.end)
     }
 
     /// The shown quantities at the last accepted step, on a regular lattice.
@@ -86,6 +85,11 @@ impl<'p> Simulation<'p> {
 
     /// Takes one accepted step. After a failure the simulation still holds the last good one.
     pub fn advance(&mut self) -> Result<(), Failure> {
+        let habits = self.habits;
+        self.try_to_advance().inspect_err(|_| self.habits = habits)
+    }
+
+    fn try_to_advance(&mut self) -> Result<(), Failure> {
         let now = self.levels.last().time;
         let fail = |cause| Failure { cause, time: Some(now) };
         let Some(mut clock) = self.clock.clone() else {
@@ -105,8 +109,8 @@ impl<'p> Simulation<'p> {
         };
         let step = self.row.step + 1;
         let (row, stop) = observe::measure(&self.system, &level, step, level.time - now).map_err(fail)?;
-        self.finished = stop || level.time >= clock.plan.end;
-        self.frame_due = self.finished || clock.passes_frame(now, level.time);
+        self.stopped = stop;
+        self.frame_due = stop || level.time >= clock.plan.end || clock.passes_frame(now, level.time);
         self.gauge.accept(&self.system, &level);
         self.levels.push(level);
         (self.row, self.clock) = (row, Some(clock));

@@ -3,7 +3,7 @@
 use faer::Mat;
 
 use crate::Cause;
-use crate::algebra::{kronecker, uniform};
+use crate::algebra::{kronecker, product, uniform};
 use crate::operator::{Mesh, Sources};
 use crate::problem::{Fault, Form, Input, ROW, Region, Seed, Slot, Start};
 use crate::solve::System;
@@ -16,6 +16,7 @@ pub fn starting_fields(system: &System) -> Result<Fields, Cause> {
         let coefficients = match seed {
             Seed::Noise { seed } => noise(*seed, mesh.size()),
             Seed::SmoothNoise { seed, length } => smooth_noise(mesh, *seed, *length),
+            Seed::Saved(saved) => project(mesh, &Axis::of(&saved.domain), &saved.coefficients),
             Seed::Greville(form) => at_greville_points(mesh, form, &seeds)?,
         };
         seeds.component_mut(k).copy_from_slice(&coefficients);
@@ -45,25 +46,34 @@ fn noise(seed: u64, count: usize) -> Vec<f64> {
 /// A cubic spline with random coefficients on a lattice of its own, projected onto the mesh.
 fn smooth_noise(mesh: &Mesh, seed: u64, length: f64) -> Vec<f64> {
     let domain = &mesh.domain;
-    let projections = [0, 1, 2].map(|a| {
-        if a >= domain.dimension {
-            return Mat::identity(1, 1);
-        }
+    let lattice = [0, 1, 2].map(|a| {
         let cells = (domain.size[a] / length).round().max(1.0) as usize;
-        let lattice = Axis::uniform(domain.origin[a], domain.size[a], cells, 3, domain.periodic[a]);
-        &mesh.inverse_mass[a] * overlaps(&mesh.axes[a], &lattice)
+        if a < domain.dimension {
+            Axis::uniform(domain.origin[a], domain.size[a], cells, 3, domain.periodic[a])
+        } else {
+            mesh.axes[a].clone()
+        }
     });
-    let coefficients = noise(seed, projections.iter().map(Mat::ncols).product());
-    kronecker(projections.each_ref().map(Mat::as_ref), &coefficients)
+    project(mesh, &lattice, &noise(seed, lattice.iter().map(Axis::functions).product()))
+}
+
+/// The L2 projection onto the mesh of a spline on other axes.
+fn project(mesh: &Mesh, from: &[Axis; 3], coefficients: &[f64]) -> Vec<f64> {
+    let projections = [0, 1, 2].map(|a| match &mesh.axes[a] {
+        axis if *axis == from[a] => Mat::identity(axis.functions(), axis.functions()),
+        axis => product(mesh.inverse_mass[a].as_ref(), overlaps(axis, &from[a]).as_ref()),
+    });
+    kronecker(projections.each_ref().map(Mat::as_ref), coefficients)
 }
 
 /// The integrals of each function of `axis` times each function of `lattice`.
 fn overlaps(axis: &Axis, lattice: &Axis) -> Mat<f64> {
     let edges = |axis: &Axis| (0..axis.elements).map(|e| axis.position(e, 1.0)).collect::<Vec<_>>();
     let mut breaks = [vec![axis.origin], edges(axis), edges(lattice)].concat();
+    breaks.retain(|x| (axis.origin..=axis.position(axis.elements - 1, 1.0)).contains(x));
     breaks.sort_by(f64::total_cmp);
     let (m, n) = (axis.functions(), lattice.functions());
-    let (mut matrix, rule) = (Mat::zeros(m, n), gauss_legendre(5));
+    let (mut matrix, rule) = (Mat::zeros(m, n), gauss_legendre(6));
     for piece in breaks.windows(2) {
         let width = piece[1] - piece[0];
         for (s, weight) in &rule {

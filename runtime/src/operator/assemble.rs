@@ -4,7 +4,7 @@
 use sprs::{CsMat, TriMat};
 
 use super::{Mesh, Sources};
-use crate::problem::{Slot, Term};
+use crate::problem::{Input, Output, Slot, Term};
 use crate::spline::{Axis, Fields};
 
 /// The matrix of `terms`, which are linear in [`Slot::Direction`]. The rows of cell unknowns are
@@ -15,6 +15,10 @@ pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, like: &Fields) ->
     let ([nx, ny, _], size) = (mesh.shape(), mesh.size());
     let splines = like.len() - like.cell().len();
     let apply = |probe: &Fields| mesh.apply(terms, sources.with(Slot::Direction, probe), like);
+    let is_read = |component: usize| {
+        let mut inputs = terms.iter().flat_map(|term| &term.form.inputs);
+        inputs.any(|input| matches!(input, Input::Jet(Slot::Direction, jet) if jet.component == component))
+    };
     let mut matrix = TriMat::new((like.len(), like.len()));
 
     for colour in 0..cx * cy * cz {
@@ -25,7 +29,7 @@ pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, like: &Fields) ->
             Some((k? * ny + j?) * nx + i?)
         };
         let owners: Vec<Option<usize>> = (0..size).map(owner).collect();
-        for offset in (0..splines).step_by(size) {
+        for offset in (0..splines).step_by(size).filter(|offset| is_read(offset / size)) {
             let mut probe = like.zeros_like();
             owners.iter().flatten().for_each(|column| probe[offset + column] = 1.0);
             for (row, &value) in apply(&probe)[..splines].iter().enumerate() {
@@ -35,7 +39,9 @@ pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, like: &Fields) ->
             }
         }
     }
-    for column in splines..like.len() {
+    for column in (splines..like.len()).filter(|_| {
+        terms.iter().flat_map(|term| &term.form.outputs).any(|output| matches!(output, Output::CellTest(_)))
+    }) {
         let mut probe = like.zeros_like();
         probe[column] = 1.0;
         for (row, &value) in apply(&probe).iter().enumerate() {

@@ -1,7 +1,7 @@
 //! The body and its faces.
 
 /// A box, with its mesh. Axes from `dimension` on have size 1 and one element.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Domain {
     pub dimension: usize,
     pub origin: [f64; 3],

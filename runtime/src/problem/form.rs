@@ -87,6 +87,8 @@ pub enum Output {
     /// A diagonal entry of the mobility: by the gradient's jets if conserved, else by the value.
     /// On a face, by the value: how much the influx falls as the potential rises.
     Mobility(Jet),
+    /// The root of a mobility that varies; beside its mean, this tells its contrast.
+    MobilityRoot(Jet),
     Reduce(usize, Reduction),
     /// Wanted point by point.
     Sample,

@@ -3,6 +3,8 @@
 mod domain;
 mod form;
 
+use std::sync::Arc;
+
 pub use domain::{Domain, Face, Side};
 pub use form::{Fault, Form, Input, Jet, Kernel, MAX_ORDER, Origin, Output, ROW, Reduction, Region, Row, Slot, Term};
 
@@ -79,6 +81,14 @@ pub enum Seed {
         length: f64,
     },
     Greville(Form),
+    /// Projected onto the mesh, whose domain lies inside its own.
+    Saved(Arc<SavedSpline>),
+}
+
+#[derive(Clone, Debug, PartialEq)]
+pub struct SavedSpline {
+    pub domain: Domain,
+    pub coefficients: Vec<f64>,
 }
 
 /// A component's value, or its outward normal derivative, prescribed on a face.

@@ -3,17 +3,19 @@
 //! With x* and tau from the backward difference, supply b and mobility matrix K, a conserved field
 //! is c = c* + tau M^-1 (b - K mu) and adds tau/2 mu.K mu; a nonconserved one adds
 //! |eta - eta*|^2 / (2 tau L). A uniform mobility makes either diagonal in the modes. Otherwise K,
-//! or the weighted mass matrix, is applied by a pass, and a conserved field's unknown is mu.
+//! or the weighted mass matrix, is applied by a pass, and a conserved field's unknown is mu,
+//! unless K is factorised (factored.rs).
 
 use super::chart::{Block, Chart};
 use super::conjugate::conjugate_gradients;
-use super::modes::{Modes, Square};
+use super::factored::Factored;
+use super::rates::Spectra;
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
 use crate::algebra::{Precision, add_scaled, dot, dots};
 use crate::operator::Sources;
-use crate::problem::{Kind, Mobility, Output, Region, Slot, Term};
+use crate::problem::{Kind, Mobility, Slot, Term};
 use crate::spline::Fields;
 
 /// One implicit step: the rate is (x - `past`)/`tau`.
@@ -49,7 +51,7 @@ impl Operators<'_> {
     }
 
     fn transport(&self, mu: &Fields) -> Fields {
-        self.apply(&self.system.problem.kinetics.transport, mu)
+        self.apply(if self.transported.is_empty() { &[] } else { &self.system.problem.kinetics.transport }, mu)
     }
 
     fn drag(&self, x: &Fields) -> Fields {
@@ -59,20 +61,10 @@ impl Operators<'_> {
 
 pub struct Dissipation<'a> {
     operators: Operators<'a>,
+    factored: Option<Factored>,
     /// The diagonal and the linear part, in the chart's coordinates.
     diagonal: Fields,
     linear: Fields,
-}
-
-/// The two spectra of an evolving component.
-struct Spectra {
-    modes: Modes,
-    /// a: tau times the mobility's value on each mode.
-    ease: Vec<f64>,
-    /// h + 1/a, with h from the energy's tangent; zero for a mode that cannot change.
-    stiffness: Vec<f64>,
-    /// Whether the faces exchange so little that the mean potential hardly moves the content.
-    is_nearly_closed: bool,
 }
 
 impl<'a> Dissipation<'a> {
@@ -85,9 +77,11 @@ impl<'a> Dissipation<'a> {
         start: &mut Fields,
     ) -> Result<Self, Cause> {
         let (mesh, tau) = (&system.mesh, step.tau);
-        let (rates, supply) = system.rates_and_supply(step.sources())?;
+        let rates = system.rates(step.sources())?;
+        let supply = &rates.supply;
         let general = |&k: &usize| system.problem.components[k].kind == Kind::Conserved(Mobility::General);
-        let operators = Operators { system, step, transported: system.evolving().filter(general).collect() };
+        let mut factored = None;
+        let mut operators = Operators { system, step, transported: system.evolving().filter(general).collect() };
         let (mut diagonal, mut linear) = (system.zeros(), system.zeros());
         let (mut all_spectra, mut change) = (Vec::new(), 0.0);
 
@@ -99,11 +93,17 @@ impl<'a> Dissipation<'a> {
                 let owed = dot(&difference(step.past, start, k), &mesh.integrals)
                     + tau * supply.component(k).iter().sum::<f64>();
                 start.component_mut(k).iter_mut().for_each(|c| *c += owed / mesh.domain.volume());
+                if operators.transported == [k] && rates.uneven.contains(&k) && Factored::is_affordable(&mesh.domain) {
+                    let mut misfit = mesh.apply_mass(&difference(start, step.past, k));
+                    add_scaled(&mut misfit, -tau, supply.component(k));
+                    factored = Factored::new(system, k, step.sources(), tau, misfit);
+                    operators.transported.retain(|_| factored.is_none());
+                }
             }
 
             chart.rounding += scales.rounding(k, modes, stiffness, start);
 
-            let block = if general(&k) {
+            let block = if operators.transported.contains(&k) {
                 let moved = modes.analyse(difference(start, step.previous, k));
                 change += moved.iter().zip(stiffness).map(|(x, s)| x * x * s).sum::<f64>();
                 Block {
@@ -126,9 +126,8 @@ impl<'a> Dissipation<'a> {
             all_spectra.push((k, spectra));
         }
 
-        let kinetics = &system.problem.kinetics;
-        if !(kinetics.transport.is_empty() && kinetics.drag.is_empty()) {
-            let mut pull = operators.start_transport(&all_spectra, &supply, change.sqrt(), start);
+        if !(operators.transported.is_empty() && system.problem.kinetics.drag.is_empty()) {
+            let mut pull = operators.start_transport(&all_spectra, supply, change.sqrt(), start);
             pull.add(tau.recip(), &operators.drag(&start.minus(step.past)));
             for k in system.evolving() {
                 if system.problem.components[k].kind == Kind::Nonconserved(Mobility::General) {
@@ -138,20 +137,25 @@ impl<'a> Dissipation<'a> {
             chart.restrict(Precision::Double, &mut pull);
             linear.add(1.0, &pull);
         }
-        Ok(Dissipation { operators, diagonal, linear })
+        Ok(Dissipation { operators, factored, diagonal, linear })
     }
 
     /// Turns the chart's `change` into the change of the state. Returns the general mobilities'
     /// share of the functional, and a memo for [`Self::pull_back`].
     pub fn push_forward(&self, change: &mut Fields) -> (f64, Option<Fields>) {
         let Operators { system, step, transported } = &self.operators;
-        if transported.is_empty() && system.problem.kinetics.drag.is_empty() {
+        if transported.is_empty() && system.problem.kinetics.drag.is_empty() && self.factored.is_none() {
             return (0.0, None);
         }
         let flow = self.operators.transport(change);
         let mut memo = self.operators.drag(change);
         memo.iter_mut().for_each(|value| *value /= step.tau);
-        let value = 0.5 * (step.tau * dot(change, &flow) + dot(change, &memo));
+        let mut value = 0.5 * (step.tau * dot(change, &flow) + dot(change, &memo));
+        if let Some(factored) = &self.factored {
+            let (own, slope) = factored.evaluate(system, change.component(factored.component));
+            memo.component_mut(factored.component).copy_from_slice(&slope);
+            value += own;
+        }
         for &k in transported {
             memo.component_mut(k).copy_from_slice(change.component(k));
             let rate = system.mesh.solve_mass(flow.component(k));
@@ -254,50 +258,5 @@ impl Operators<'_> {
             add_scaled(start.component_mut(k), 1.0, &mesh.solve_mass(&inflow));
         }
         pull
-    }
-}
-
-impl Spectra {
-    fn new(system: &System, k: usize, tau: f64, rates: &[Square], scales: &Scales) -> Self {
-        let own = || rates.iter().copied().filter(|rate| rate.jet.component == k);
-        let mut ends = system.ends[k];
-        for exchange in own().filter(|rate| rate.coefficient > 0.0) {
-            if let Region::Face(face) = exchange.region {
-                let bulk = own().find(|rate| rate.jet.order[face.axis] == 1 && rate.coefficient > 0.0);
-                // Rounded to steps of 9%, so that few eigenproblems serve a whole run.
-                let rounded = |ratio: f64| ((8.0 * ratio.log2()).round() / 8.0).exp2();
-                ends[face.axis][face.side as usize].exchange =
-                    bulk.map_or(0.0, |bulk| rounded(exchange.coefficient / bulk.coefficient));
-            }
-        }
-        let modes = system.library.modes(&system.mesh, &ends);
-        let ease = modes.spectrum(own().map(|rate| Square { coefficient: tau * rate.coefficient, ..rate }));
-        let mut stiffness = scales.stiffness(k, &modes);
-        for (s, &a) in stiffness.iter_mut().zip(&ease) {
-            *s = if a > 0.0 { *s + a.recip() } else { 0.0 };
-        }
-        let biot: f64 = (0..3).map(|a| (ends[a][0].exchange + ends[a][1].exchange) * system.mesh.domain.size[a]).sum();
-        Spectra { is_nearly_closed: biot < 1.0 && ease[0] * stiffness[0] < 2.0, modes, ease, stiffness }
-    }
-}
-
-impl System<'_> {
-    /// The mean mobilities, and the sources and influxes tested against the basis.
-    pub fn rates_and_supply(&self, sources: Sources) -> Result<(Vec<Square>, Fields), Cause> {
-        let (mesh, kinetics) = (&self.mesh, &self.problem.kinetics);
-        let mut rates = Vec::new();
-        for tally in mesh.integrate(&kinetics.rates, sources, None) {
-            if !tally.value.is_finite() {
-                return Err(mesh.find_fault(&kinetics.rates, sources).into());
-            }
-            if let Output::Mobility(jet) = tally.output {
-                rates.push(Square { region: tally.region, jet, coefficient: tally.value / self.measure(tally.region) });
-            }
-        }
-        let supply = mesh.apply(&kinetics.supply, sources, &self.zeros());
-        if supply.iter().any(|value| !value.is_finite()) {
-            return Err(mesh.find_fault(&kinetics.supply, sources).into());
-        }
-        Ok((rates, supply))
     }
 }

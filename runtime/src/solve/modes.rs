@@ -2,11 +2,10 @@
 
 use std::sync::{Arc, Mutex};
 
-use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::{solve_lower_triangular_in_place, solve_upper_triangular_in_place};
-use faer::{Accum, Mat, MatRef, Par};
+use faer::{Mat, Par};
 
-use crate::algebra::{Precision, Symmetry, Transform, transform};
+use crate::algebra::{Precision, Symmetry, Transform, product, transform};
 use crate::operator::Mesh;
 use crate::problem::{Jet, Region, Side};
 use crate::spline::Axis;
@@ -116,12 +115,6 @@ fn with_parity(free: &[Option<usize>], parity: Option<f64>) -> Vec<Follower> {
         }
     };
     (0..free.len()).filter_map(follower).collect()
-}
-
-fn product(a: MatRef<'_, f64>, b: MatRef<'_, f64>) -> Mat<f64> {
-    let mut result = Mat::zeros(a.nrows(), b.ncols());
-    matmul(result.as_mut(), Accum::Replace, a, b, 1.0, Par::Seq);
-    result
 }
 
 fn restrict(matrix: &Mat<f64>, basis: &[Follower]) -> Mat<f64> {

@@ -27,7 +27,7 @@ pub fn newton_step(
     tolerance: f64,
 ) -> Result<Solution, Cause> {
     let mesh = &system.mesh;
-    system.rates_and_supply(step.sources())?;
+    system.rates(step.sources())?;
     system.check_balance(step.sources().with(Slot::State, &start))?;
     let mut sources = Sources::at(step.time).with(Slot::Frozen, step.past);
     sources.rate = step.tau.recip();

@@ -79,7 +79,7 @@ impl SaddleWatch {
     /// A descent can rest on a saddle only if a symmetry led it there. One that `wandered` through
     /// soft mechanical modes amplifies rounding errors enough to break any within a few steps.
     pub fn is_due(&mut self, drift: f64, wandered: bool) -> bool {
-        (self.unchecked, self.margin) = (self.unchecked + 1, self.margin - drift);
+        (self.unchecked, self.margin) = (self.unchecked + 1, (self.margin - drift).max(-1.0));
         self.margin < 0.0 && (!wandered || self.unchecked >= 32)
     }
 

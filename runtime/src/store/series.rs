@@ -10,8 +10,11 @@ use crate::problem::{Column, Measures};
 pub struct Series(csv::Writer<File>);
 
 impl Series {
-    pub fn create(path: &Path, measures: &Measures) -> io::Result<Self> {
-        let mut writer = csv::Writer::from_path(path)?;
+    /// Keeps the file's first `length` bytes, and goes on after them.
+    pub fn open(path: &Path, measures: &Measures, length: u64) -> io::Result<Self> {
+        let file = File::options().create(true).append(true).open(path)?;
+        file.set_len(length)?;
+        let mut writer = csv::Writer::from_writer(file);
         let names = |columns: &[Column]| columns.iter().map(|column| column.name.clone()).collect();
         let fixed = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
         let header: [Vec<String>; 4] = [
@@ -20,8 +23,16 @@ impl Series {
             fixed(&["evaluations"]),
             names(&measures.reports),
         ];
-        writer.write_record(header.concat())?;
+        if length == 0 {
+            writer.write_record(header.concat())?;
+        }
         Ok(Series(writer))
+    }
+
+    /// Makes the rows so far durable, and returns their length.
+    pub fn sync(&self) -> io::Result<u64> {
+        self.0.get_ref().sync_data()?;
+        Ok(self.0.get_ref().metadata()?.len())
     }
 
     /// The row is flushed, so that it can be plotted while the run goes on.

@@ -22,9 +22,15 @@ impl FieldFiles {
     pub const INDEX: &str = "fields.pvd";
     pub const FOLDER: &str = "fields";
 
-    pub fn create(folder: &Path) -> io::Result<Self> {
+    /// Goes on after the frames at `times`.
+    pub fn open(folder: &Path, times: Vec<f64>) -> io::Result<Self> {
         fs::create_dir_all(folder.join(Self::FOLDER))?;
-        Ok(FieldFiles { folder: folder.to_owned(), times: Vec::new(), points: None })
+        let files = FieldFiles { folder: folder.to_owned(), times, points: None };
+        files.write_index().map(|()| files)
+    }
+
+    pub fn times(&self) -> &[f64] {
+        &self.times
     }
 
     pub fn append(&mut self, snapshot: &Snapshot) -> io::Result<()> {
@@ -34,7 +40,10 @@ impl FieldFiles {
         };
         fs::write(self.folder.join(frame_name(self.times.len())), grid_file(snapshot, points)?)?;
         self.times.push(snapshot.time);
+        self.write_index()
+    }
 
+    fn write_index(&self) -> io::Result<()> {
         let mut index =
             String::from("<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>\n");
         for (frame, time) in self.times.iter().enumerate() {

@@ -1,0 +1,143 @@
+#!/usr/bin/env python3
+"""Measures the table of docs/performance.md. Each ratio's two sides are timed one after the other.
+
+Usage: benches/table.py [--prototype SCRIPT] [ROW]...    (all rows by default; keep the machine idle)
+Needs gcc, Debian's python3-dolfinx for `fenicsx`, and `pip install nutils scipy` for `nutils`.
+SCRIPT is a program to compare with: `SCRIPT CASE` must print its CPU seconds last.
+"""
+import argparse
+import csv
+import json
+import os
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from dataclasses import dataclass
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parents[1]
+PROBLEMS, CASES, PEERS = ROOT / "benches/problems", ROOT / "tests/cases", ROOT / "benches/peers"
+ONE_THREAD = {**os.environ, "OMP_NUM_THREADS": "1", "OPENBLAS_NUM_THREADS": "1"}
+# These would hold OpenBLAS to old instructions, and so slow the peers.
+for variable in ("OPENBLAS_CORETYPE", "OPENBLAS_L2_SIZE"):
+    ONE_THREAD.pop(variable, None)
+
+
+@dataclass
+class Run:
+    cpu: float
+    wall: float
+    peak_bytes: int
+    rows: list
+
+    def last(self, column):
+        return float(self.rows[-1][column])
+
+    def passes_per_step(self):
+        return sum(int(row["evaluations"]) for row in self.rows[1:]) / (len(self.rows) - 1)
+
+
+def run(model, threads=1, **settings):
+    with tempfile.TemporaryDirectory() as folder:
+        command = [ROOT / "target/release/mcs", "run", model, "-o", folder, "--quiet", "--threads", str(threads)]
+        started = time.perf_counter()
+        child = subprocess.Popen(command + [f"--set={k}={v}" for k, v in settings.items()], stderr=subprocess.DEVNULL)
+        _, status, usage = os.wait4(child.pid, 0)
+        wall = time.perf_counter() - started
+        if status:
+            sys.exit(f"{model} failed")
+        rows = list(csv.DictReader(Path(folder, "series.csv").read_text().splitlines()))
+    return Run(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss * 1024, rows)
+
+
+def last_line(*command):
+    done = subprocess.run(list(map(str, command)), cwd=ROOT, env=ONE_THREAD, check=True, stdout=subprocess.PIPE, text=True)
+    return json.loads(done.stdout.splitlines()[-1])
+
+
+def inside(*arguments):
+    return last_line("cargo", "bench", "--quiet", "--bench", "inside", "--", *arguments)
+
+
+def speed(options):
+    for case in ("quench_2d", "outflux_3d"):
+        one, two = (run(CASES / f"speed/{case}.mcs", threads) for threads in (1, 2))
+        yield f"{case}: {one.cpu:.2f} s of CPU on one thread, {one.passes_per_step():.0f} passes a step; {one.wall / two.wall:.2f}x faster on two"
+        if options.prototype:
+            theirs = last_line(sys.executable, options.prototype, case)
+            yield f"{case}: the prototype takes {theirs:.2f} s, {theirs / one.cpu:.2f}x as long"
+
+
+def fenicsx(_):
+    converged = run(PROBLEMS / "pfhub_1b.mcs", 2, n=128, degree=3, tolerance=1e-5).last("energy")
+    ours = run(PROBLEMS / "pfhub_1b.mcs", n=80, tolerance=3e-3)
+    theirs = last_line("/usr/bin/python3", PEERS / "fenicsx_1b.py", 64, 3e-3)
+    errors = [100 * (energy / converged - 1) for energy in (ours.last("energy"), theirs["energy"])]
+    yield (f"PFHub 1b, converged energy {converged:.3f}: mcs {ours.cpu:.2f} s ({errors[0]:+.2f}%), "
+           f"FEniCSx {theirs['seconds']:.1f} s ({errors[1]:+.2f}%), {theirs['seconds'] / ours.cpu:.0f}x")
+
+
+def nutils(_):
+    ours, theirs = run(PROBLEMS / "resolved_2d.mcs"), last_line(sys.executable, PEERS / "nutils_coupled.py")
+    worst = max(abs(ours.last(name) / theirs[name] - 1) for name in ("density", "c2", "order", "u2"))
+    yield f"coupled_2d: mcs {ours.cpu:.2f} s, Nutils {theirs['seconds']:.0f} s, {theirs['seconds'] / ours.cpu:.0f}x; reports differ by {worst:.1e}"
+
+
+def mobility(_):
+    constant, degenerate = (run(PROBLEMS / "logarithmic.mcs", 2, degenerate=k) for k in (0, 1))
+    passes = [r.passes_per_step() for r in (constant, degenerate)]
+    yield (f"phases at {degenerate.last('low'):.4f} and {degenerate.last('high'):.4f}: {passes[1]:.0f} passes a step with c(1-c), "
+           f"{passes[0]:.0f} with a constant mobility, {passes[1] / passes[0]:.1f}x")
+
+
+def scaling(_):
+    flat = {n: inside(PROBLEMS / "resolved_2d.mcs", n, 6 if n < 1024 else 2) for n in (64, 128, 512, 1024)}
+    solid = {n: inside(PROBLEMS / "resolved_3d.mcs", n, 6 if n < 96 else 1) for n in (16, 96)}
+    yield f"passes a step: {flat[64]['passes']:.1f} at 64^2, {flat[512]['passes']:.1f} at 512^2, {flat[512]['passes'] / flat[64]['passes']:.2f}x"
+    for results, small, large, power in ((flat, 128, 1024, 2), (solid, 16, 96, 3)):
+        a, b = (1e9 * results[n]["seconds"] for n in (small, large))
+        yield f"time per pass and unknown: {a:.0f} ns at {small}^{power}, {b:.0f} ns at {large}^{power}, {b / a:.2f}x"
+
+
+def memory(_):
+    yield f"peak memory at 64^3: {run(PROBLEMS / 'resolved_3d.mcs', 2, n=64, steps=4).peak_bytes / (4 * 66**3):.0f} bytes an unknown"
+
+
+def kernel(_):
+    k, points = inside(), 27 * 48**3
+    yield f"source to machine code: {1e3 * k['compile']:.0f} ms; one pass at 48^3: {1e3 * k['pass']:.0f} ms, or {1e3 * k['single_pass']:.0f} ms in single precision"
+    yield f"3D kernel: JIT {1e9 * k['jit']:.1f} ns a point, gcc {1e9 * k['gcc']:.1f} ns, {k['jit'] / k['gcc']:.2f}x"
+    # 31 jets along y, 21 along z and 11 along x, there and back, each by three multiply-adds.
+    contractions = 12 * (31 + 21 / 3 + 11 / 9)
+    yield (f"arithmetic rate in double precision: kernel {k['operations'] / k['jit'] / 1e9:.1f} GFlop/s, "
+           f"contractions {contractions / (k['pass'] / points - k['jit']) / 1e9:.1f} GFlop/s")
+
+
+def output(_):
+    for name in ("quench", "outflux_3d"):
+        with tempfile.TemporaryDirectory() as folder:
+            command = [ROOT / "target/release/mcs", "run", ROOT / f"examples/{name}.mcs", "-o", folder]
+            said = subprocess.run(command, check=True, capture_output=True, text=True).stdout.splitlines()[0]
+        whole, writing = map(float, re.findall(r"([\d.]+) s\b", said))
+        yield f"{name}: writing takes {writing:.2f} s of {whole:.1f} s, {100 * writing / whole:.1f}%"
+
+
+def large(_):
+    done = run(ROOT / "examples/outflux_3d.mcs", 2, n=48)
+    shares = ", ".join(f"{done.last(f'variant_{k}'):.2f}" for k in (1, 2, 3))
+    yield f"outflux_3d at 48^3: {done.wall:.0f} s on two threads, {done.peak_bytes / 1e6:.0f} MB, {done.passes_per_step():.0f} passes a step; variants {shares}"
+
+
+ROWS = {row.__name__: row for row in (speed, fenicsx, nutils, mobility, scaling, memory, kernel, output, large)}
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("rows", nargs="*", metavar="ROW", help=", ".join(ROWS))
+    parser.add_argument("--prototype", metavar="SCRIPT")
+    options = parser.parse_args()
+    subprocess.run(["cargo", "build", "--quiet", "--release"], cwd=ROOT, check=True)
+    for name in options.rows or ROWS:
+        for line in ROWS[name](options):
+            print(line, flush=True)

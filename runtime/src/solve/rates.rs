@@ -1,0 +1,80 @@
+//! A step's kinetic coefficients, and their values on each mode.
+
+use super::modes::{Modes, Square};
+use super::scales::Scales;
+use super::system::System;
+use crate::Cause;
+use crate::operator::Sources;
+use crate::problem::{Output, Region};
+use crate::spline::Fields;
+
+pub struct Rates {
+    /// The mean mobilities, and the mean exchange through each face.
+    means: Vec<Square>,
+    /// The components whose mobility varies so much that its mean is a poor guide.
+    pub uneven: Vec<usize>,
+    /// The sources and influxes, tested against the basis.
+    pub supply: Fields,
+}
+
+/// The two spectra of an evolving component.
+pub struct Spectra {
+    pub modes: Modes,
+    /// a: tau times the mobility's value on each mode.
+    pub ease: Vec<f64>,
+    /// h + 1/a, with h from the energy's tangent; zero for a mode that cannot change.
+    pub stiffness: Vec<f64>,
+    /// Whether the faces exchange so little that the mean potential hardly moves the content.
+    pub is_nearly_closed: bool,
+}
+
+impl Spectra {
+    pub fn new(system: &System, k: usize, tau: f64, rates: &Rates, scales: &Scales) -> Self {
+        let own = || rates.means.iter().copied().filter(|rate| rate.jet.component == k);
+        let mut ends = system.ends[k];
+        for exchange in own().filter(|rate| rate.coefficient > 0.0) {
+            if let Region::Face(face) = exchange.region {
+                let bulk = own().find(|rate| rate.jet.order[face.axis] == 1 && rate.coefficient > 0.0);
+                // Rounded to steps of 9%, so that few eigenproblems serve a whole run.
+                let rounded = |ratio: f64| ((8.0 * ratio.log2()).round() / 8.0).exp2();
+                ends[face.axis][face.side as usize].exchange =
+                    bulk.map_or(0.0, |bulk| rounded(exchange.coefficient / bulk.coefficient));
+            }
+        }
+        let modes = system.library.modes(&system.mesh, &ends);
+        let ease = modes.spectrum(own().map(|rate| Square { coefficient: tau * rate.coefficient, ..rate }));
+        let mut stiffness = scales.stiffness(k, &modes);
+        for (s, &a) in stiffness.iter_mut().zip(&ease) {
+            *s = if a > 0.0 { *s + a.recip() } else { 0.0 };
+        }
+        let biot: f64 = (0..3).map(|a| (ends[a][0].exchange + ends[a][1].exchange) * system.mesh.domain.size[a]).sum();
+        Spectra { is_nearly_closed: biot < 1.0 && ease[0] * stiffness[0] < 2.0, modes, ease, stiffness }
+    }
+}
+
+impl System<'_> {
+    pub fn rates(&self, sources: Sources) -> Result<Rates, Cause> {
+        let (mesh, kinetics) = (&self.mesh, &self.problem.kinetics);
+        let (mut means, mut uneven) = (Vec::<Square>::new(), Vec::new());
+        for tally in mesh.integrate(&kinetics.rates, sources, None) {
+            if !tally.value.is_finite() {
+                return Err(mesh.find_fault(&kinetics.rates, sources).into());
+            }
+            let mean = tally.value / self.measure(tally.region);
+            match tally.output {
+                Output::Mobility(jet) => means.push(Square { region: tally.region, jet, coefficient: mean }),
+                Output::MobilityRoot(jet)
+                    if means.iter().any(|own| own.jet == jet && mean * mean < 0.95 * own.coefficient) =>
+                {
+                    uneven.push(jet.component)
+                }
+                _ => {}
+            }
+        }
+        let supply = mesh.apply(&kinetics.supply, sources, &self.zeros());
+        if supply.iter().any(|value| !value.is_finite()) {
+            return Err(mesh.find_fault(&kinetics.supply, sources).into());
+        }
+        Ok(Rates { means, uneven, supply })
+    }
+}
