@@ -71,11 +71,11 @@ cases!(check_point in "theory": point_general);
 
 // The bounds leave room for the twin pattern, which differs with the processor's rounding.
 #[test]
-fn the_2d_benchmark_takes_under_55_passes_a_step() {
-    assert!(check("speed/quench_2d").unwrap().passes_per_step() < 55.0);
+fn the_2d_benchmark_takes_under_40_passes_a_step() {
+    assert!(check("speed/quench_2d").unwrap().passes_per_step() < 40.0);
 }
 
 #[test]
-fn the_3d_benchmark_takes_under_115_passes_a_step() {
-    assert!(check("speed/outflux_3d").unwrap().passes_per_step() < 115.0);
+fn the_3d_benchmark_takes_under_90_passes_a_step() {
+    assert!(check("speed/outflux_3d").unwrap().passes_per_step() < 90.0);
 }

@@ -172,3 +172,17 @@ fn a_run_that_cannot_go_on_says_where_and_keeps_what_it_had() {
         assert!(Series::read(&sandbox.path("out")).steps() >= 1);
     }
 }
+
+#[test]
+fn passes_grow_little_with_the_mesh_or_with_the_mobilitys_contrast() {
+    let passes =
+        |problem: &str, changes: &str| run(&format!("use \"{}\"\n{changes}", project(problem)), &[]).passes_per_step();
+    let [coarse, fine] = [16, 128].map(|n| {
+        passes("benches/problems/resolved_2d.mcs", &format!("param n = {n}\ntime {{ end = 2e-4, step = 2e-5 }}"))
+    });
+    assert!(fine < 1.5 * coarse, "{coarse} and {fine}");
+    let small = "domain box { size = [0.33, 0.33], elements = 32 }";
+    let [constant, degenerate] =
+        [0, 1].map(|k| passes("benches/problems/logarithmic.mcs", &format!("{small}\nparam degenerate = {k}")));
+    assert!(degenerate < 3.0 * constant, "{constant} and {degenerate}");
+}

@@ -3,6 +3,7 @@
 
 mod aligned;
 mod kronecker;
+mod narrow;
 mod random;
 mod real;
 mod transform;
@@ -10,7 +11,8 @@ mod vector;
 
 pub use aligned::Aligned;
 pub use kronecker::{kronecker, outer, product};
+pub use narrow::{combine, dots};
 pub use random::uniform;
 pub use real::{Precision, Real};
 pub use transform::{Symmetry, Transform, transform};
-pub use vector::{add_scaled, combine, dot, dots, largest, norm};
+pub use vector::{add_scaled, dot, largest, norm, set_moved};

@@ -1,92 +1,64 @@
 //! Operations on long vectors.
 
-use pulp::Arch;
+use pulp::{Arch, Simd, WithSimd};
 use rayon::prelude::*;
 
 use super::Real;
 
 /// Entries that one task takes: few enough to stay in the first-level cache.
-const CHUNK: usize = 2048;
+pub(super) const CHUNK: usize = 2048;
 /// Chunks of one vector below which another thread costs more than it saves.
-const GRAIN: usize = 12;
+pub(super) const GRAIN: usize = 12;
 
 pub fn dot(a: &[f64], b: &[f64]) -> f64 {
-    dots(a, &[b])[0]
+    let chunks = a.par_chunks(CHUNK).zip(b.par_chunks(CHUNK)).with_min_len(GRAIN);
+    chunks.map(|(a, b)| Arch::new().dispatch(Dot(a, b))).collect::<Vec<f64>>().iter().sum()
 }
 
 pub fn norm(a: &[f64]) -> f64 {
     dot(a, a).sqrt()
 }
 
+/// The product of two short vectors.
+pub(super) struct Dot<'a, R>(pub &'a [R], pub &'a [R]);
+
+impl<R: Real> WithSimd for Dot<'_, R> {
+    type Output = f64;
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) -> f64 {
+        let (lanes, mut sums) = (R::lanes::<S>(), [R::splat(simd, R::of(0.0)); 4]);
+        let (a, b) = (self.0.chunks_exact(4 * lanes), self.1.chunks_exact(4 * lanes));
+        let rest: f64 = a.remainder().iter().zip(b.remainder()).map(|(a, b)| a.wide() * b.wide()).sum();
+        for (a, b) in a.zip(b) {
+            for (k, sum) in sums.iter_mut().enumerate() {
+                *sum = R::fused(simd, R::load::<S>(a, k * lanes), R::load::<S>(b, k * lanes), *sum);
+            }
+        }
+        let one = R::splat(simd, R::of(1.0));
+        let total = R::fused(simd, one, R::fused(simd, one, sums[0], sums[1]), R::fused(simd, one, sums[2], sums[3]));
+        bytemuck::cast_slice::<_, R>(&[total]).iter().map(|sum| sum.wide()).sum::<f64>() + rest
+    }
+}
+
 /// The largest magnitude.
 #[inline(always)]
 pub fn largest(a: &[f64]) -> f64 {
-    let (chunks, rest) = a.as_chunks::<16>();
-    let mut most = [0.0; 16];
-    for chunk in chunks {
-        most.iter_mut().zip(chunk).for_each(|(most, x)| *most = if x.abs() > *most { x.abs() } else { *most });
-    }
-    most.iter().chain(rest).fold(0.0, |most, x| x.abs().max(most))
-}
-
-/// The products of `a` with each of `others`, in one sweep over memory.
-pub fn dots<R: Real>(a: &[f64], others: &[&[R]]) -> Vec<f64> {
-    let count = others.len().max(1);
-    let mut parts = vec![0.0; a.len().div_ceil(CHUNK) * count];
-    let chunks = parts.par_chunks_mut(count).zip(a.par_chunks(CHUNK)).enumerate();
-    chunks.with_min_len(GRAIN.div_ceil(count)).for_each(|(k, (part, a))| {
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                for (sum, other) in part.iter_mut().zip(others) {
-                    *sum = short_dot(a, &other[k * CHUNK..][..a.len()]);
-                }
-            },
-        );
-    });
-    (0..others.len()).map(|j| parts.iter().skip(j).step_by(count).sum()).collect()
-}
-
-#[inline(always)]
-fn short_dot<R: Real>(a: &[f64], b: &[R]) -> f64 {
-    let ((a, a_rest), (b, b_rest)) = (a.as_chunks::<32>(), b.as_chunks::<32>());
-    let mut sums = [0.0; 32];
-    for (a, b) in a.iter().zip(b) {
-        for i in 0..32 {
-            sums[i] += a[i] * b[i].wide();
-        }
-    }
-    let rest: f64 = a_rest.iter().zip(b_rest).map(|(a, b)| a * b.wide()).sum();
-    sums.iter().sum::<f64>() + rest
+    // Magnitudes are ordered as their bits are, and integers' maxima vectorise.
+    f64::from_bits(a.iter().fold(0, |most, x| most.max(x.abs().to_bits())))
 }
 
 /// `y += factor * x`.
 pub fn add_scaled(y: &mut [f64], factor: f64, x: &[f64]) {
-    accumulate(y, None, &[(factor, x)]);
+    y.par_chunks_mut(CHUNK).zip(x.par_chunks(CHUNK)).with_min_len(GRAIN).for_each(|(y, x)| {
+        y.iter_mut().zip(x).for_each(|(y, x)| *y += factor * x);
+    });
 }
 
-/// Sets `y` to `first` plus the other terms, in one sweep over memory.
-pub fn combine<R: Real>(y: &mut [f64], first: (f64, &[f64]), terms: &[(f64, &[R])]) {
-    accumulate(y, Some(first), terms);
-}
-
-fn accumulate<R: Real>(y: &mut [f64], first: Option<(f64, &[f64])>, terms: &[(f64, &[R])]) {
-    let chunks = y.par_chunks_mut(CHUNK).enumerate();
-    chunks.with_min_len(GRAIN.div_ceil(terms.len() + 1)).for_each(|(k, y)| {
-        Arch::new().dispatch(
-            #[inline(always)]
-            || {
-                if let Some((factor, x)) = first {
-                    for (y, x) in y.iter_mut().zip(&x[k * CHUNK..]) {
-                        *y = factor * x;
-                    }
-                }
-                for &(factor, x) in terms {
-                    for (y, x) in y.iter_mut().zip(&x[k * CHUNK..]) {
-                        *y += factor * x.wide();
-                    }
-                }
-            },
-        );
+/// `y = start + factor * x`.
+pub fn set_moved(y: &mut [f64], start: &[f64], factor: f64, x: &[f64]) {
+    let chunks = y.par_chunks_mut(CHUNK).zip(start.par_chunks(CHUNK).zip(x.par_chunks(CHUNK)));
+    chunks.with_min_len(GRAIN).for_each(|(y, (start, x))| {
+        y.iter_mut().zip(start.iter().zip(x)).for_each(|(y, (start, x))| *y = start + factor * x);
     });
 }

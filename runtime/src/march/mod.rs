@@ -24,7 +24,7 @@ pub use start::starting_fields;
 /// which is of the order of the time error, so it tightens by itself as the steps shorten.
 const STATIC_TOLERANCE: f64 = 1e-8;
 const START_TOLERANCE: f64 = 1e-5;
-const STEP_TOLERANCE: f64 = 1e-3;
+const STEP_TOLERANCE: f64 = 3e-3;
 
 pub struct Simulation<'p> {
     system: System<'p>,
@@ -49,7 +49,8 @@ impl<'p> Simulation<'p> {
         });
         let solution = relax(&system, 0.0, starting_fields(&system)?, tolerance)?;
         let level = Level::new(&system, 0.0, solution);
-        let gauge = ErrorGauge::new(&system, &level, problem.time.as_ref().map_or(0.0, |time| time.end))?;
+        let controlled = problem.time.as_ref().filter(|time| matches!(time.stepping, Stepping::Controlled { .. }));
+        let gauge = ErrorGauge::new(&system, &level, controlled.map_or(0.0, |time| time.end))?;
         let (row, stop) = observe::measure(&system, &level, 0, 0.0)?;
         Ok(Simulation {
             levels: Levels::new(vec![level]),

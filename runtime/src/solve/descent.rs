@@ -1,7 +1,7 @@
 //! L-BFGS with a line search that stays feasible and works down to rounding.
 
 use super::history::History;
-use crate::algebra::{Precision, combine, dot, norm};
+use crate::algebra::{Precision, dot, norm, set_moved};
 use crate::spline::Fields;
 
 pub trait Objective {
@@ -193,7 +193,7 @@ impl<'o, O: Objective> Descent<'o, O> {
         let (mut length, mut bracketed) = (1.0, false);
 
         for _ in 0..100 {
-            combine(&mut self.trial.z, (1.0, &self.here.z), &[(length, &direction[..])]);
+            set_moved(&mut self.trial.z, &self.here.z, length, direction);
             let evaluated = self.objective.evaluate(self.precision, &self.trial.z, &mut self.trial.gradient);
             let sample = evaluated.map(|value| Sample { length, value, slope: dot(&self.trial.gradient, direction) });
             match sample {

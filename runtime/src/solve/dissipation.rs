@@ -13,7 +13,7 @@ use super::rates::Spectra;
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{Precision, add_scaled, dot, dots};
+use crate::algebra::{Precision, add_scaled, dot};
 use crate::operator::Sources;
 use crate::problem::{Kind, Mobility, Slot, Term};
 use crate::spline::Fields;
@@ -186,7 +186,7 @@ impl<'a> Dissipation<'a> {
             let slope: Vec<f64> =
                 self.diagonal.component(k).iter().zip(linear).zip(z).map(|((d, l), z)| d * z + l).collect();
             add_scaled(gradient.component_mut(k), 1.0, &slope);
-            value += 0.5 * dots(z, &[&slope, linear]).iter().sum::<f64>();
+            value += 0.5 * (dot(z, &slope) + dot(z, linear));
         }
         value
     }

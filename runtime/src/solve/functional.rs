@@ -5,7 +5,7 @@ use super::descent::Objective;
 use super::dissipation::Dissipation;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::{Precision, combine, norm};
+use crate::algebra::{Precision, norm};
 use crate::operator::Sources;
 use crate::problem::Slot;
 use crate::spline::Fields;
@@ -64,7 +64,7 @@ impl<'a> Functional<'a> {
 
 impl Objective for Functional<'_> {
     fn evaluate(&mut self, precision: Precision, z: &Fields, gradient: &mut Fields) -> Option<f64> {
-        combine::<f64>(&mut self.state, (1.0, z), &[]);
+        self.state.copy_from_slice(z);
         self.chart.expand(precision, &mut self.state);
         let (mut value, memo) = match &self.dissipation {
             Some(dissipation) => dissipation.push_forward(&mut self.state),

@@ -91,7 +91,7 @@ impl History {
         for (i, pair) in pairs.iter().enumerate() {
             terms.extend([(-p[i], &pair.s[..]), (gamma * u[i], &pair.y[..])]);
         }
-        combine(direction, (-gamma, gradient), &terms);
+        combine(direction, -gamma, gradient, &terms);
     }
 }
 

@@ -1,0 +1,67 @@
+//! Many single-precision vectors at once, in one sweep over memory. Their entries must be of
+//! moderate size; the double-precision ones beside them may be of any.
+
+use pulp::{Arch, Simd, WithSimd};
+use rayon::prelude::*;
+
+use super::vector::{CHUNK, Dot, GRAIN};
+use super::{Real, largest};
+
+/// The products of `a` with each of `others`.
+pub fn dots(a: &[f64], others: &[&[f32]]) -> Vec<f64> {
+    let count = others.len().max(1);
+    let mut parts = vec![0.0; a.len().div_ceil(CHUNK) * count];
+    let chunks = parts.par_chunks_mut(count).zip(a.par_chunks(CHUNK)).enumerate();
+    chunks.with_min_len(GRAIN.div_ceil(count)).for_each(|(k, (parts, a))| {
+        let mut narrowed = [0.0; CHUNK];
+        let size = Arch::new().dispatch(
+            #[inline(always)]
+            || {
+                let size = largest(a).max(f64::MIN_POSITIVE);
+                let inverse = size.recip();
+                narrowed.iter_mut().zip(a).for_each(|(narrowed, a)| *narrowed = (a * inverse) as f32);
+                size
+            },
+        );
+        for (part, other) in parts.iter_mut().zip(others) {
+            *part = size * Arch::new().dispatch(Dot(&narrowed[..a.len()], &other[k * CHUNK..][..a.len()]));
+        }
+    });
+    (0..others.len()).map(|j| parts.iter().skip(j).step_by(count).sum()).collect()
+}
+
+/// Sets `y` to `factor * x` plus a combination of single-precision vectors.
+pub fn combine(y: &mut [f64], factor: f64, x: &[f64], terms: &[(f64, &[f32])]) {
+    let size = terms.iter().fold(f64::MIN_POSITIVE, |most, term| most.max(term.0.abs()));
+    let terms: Vec<(f32, &[f32])> = terms.iter().map(|&(factor, vector)| ((factor / size) as f32, vector)).collect();
+    let chunks = y.par_chunks_mut(CHUNK).zip(x.par_chunks(CHUNK)).enumerate();
+    chunks.with_min_len(GRAIN.div_ceil(terms.len() + 1)).for_each(|(k, (y, x))| {
+        let mut sums = [0.0; CHUNK];
+        Arch::new().dispatch(Sum { sums: &mut sums[..y.len()], terms: &terms, start: k * CHUNK });
+        y.iter_mut().zip(x.iter().zip(&sums)).for_each(|(y, (x, &sum))| *y = factor * x + size * f64::from(sum));
+    });
+}
+
+struct Sum<'a> {
+    sums: &'a mut [f32],
+    terms: &'a [(f32, &'a [f32])],
+    start: usize,
+}
+
+impl WithSimd for Sum<'_> {
+    type Output = ();
+
+    #[inline(always)]
+    fn with_simd<S: Simd>(self, simd: S) {
+        let (lanes, count) = (S::F32_LANES, self.sums.len());
+        for &(factor, vector) in self.terms {
+            let (mut sums, vector) =
+                (self.sums.chunks_exact_mut(lanes), vector[self.start..][..count].chunks_exact(lanes));
+            let (wide, rest) = (simd.splat_f32s(factor), vector.remainder());
+            for (sums, x) in (&mut sums).zip(vector) {
+                f32::store::<S>(sums, 0, simd.mul_add_e_f32s(wide, f32::load::<S>(x, 0), f32::load::<S>(sums, 0)));
+            }
+            sums.into_remainder().iter_mut().zip(rest).for_each(|(sum, x)| *sum += factor * x);
+        }
+    }
+}
