@@ -34,6 +34,9 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
         match flatten(value, &argument.shape) {
             Some(values) if argument.is_symmetric(&values) => Ok((argument, values)),
             Some(_) => Err(Stop::input(format!("{file}: `{key}` must be symmetric in its last two indices"))),
+            None if argument.shape.is_empty() => {
+                Err(Stop::input(format!("{file}: `{key}` must be a number, not {value}")))
+            }
             None => Err(Stop::input(format!("{file}: `{key}` must be numbers in the shape of {wanted}"))),
         }
     });

@@ -74,11 +74,11 @@ fn a_free_body_with_a_compatible_misfit_ends_without_stress() {
 #[test]
 fn unbalanced_forces_and_moments_are_reported() {
     for (load, word) in [
-        ("boundary xmax { traction[1] = 1 }", "add up to"),
+        ("boundary xmax { traction[1] = 1 }", "net force"),
         ("boundary xmin, xmax { traction[2] = normal[1] }", "moment"),
         ("energy W = 0.1*u[2]", "u[2]"),
     ] {
-        Sandbox::with(&format!("{LINEAR}{SQUARE}{load}")).mcs(&["run", "model.mcs"]).fails(1, &["not balanced", word]);
+        Sandbox::with(&format!("{LINEAR}{SQUARE}{load}")).mcs(&["run", "model.mcs"]).fails(1, &["unbalanced", word]);
     }
 }
 

@@ -172,7 +172,12 @@ impl Writer<'_> {
     }
 
     pub fn number(self, value: f64) -> String {
-        let text = exact(value);
+        // For reading, 0.1 times 3 is 0.3.
+        let text = exact(if self.notation == Notation::Python {
+            value
+        } else {
+            format!("{value:.13e}").parse().unwrap_or(value)
+        });
         match (self.notation, text.split_once('e')) {
             (Notation::Latex, Some(("1", exponent))) => format!("10^{{{exponent}}}"),
             (Notation::Latex, Some((digits, exponent))) => format!("{digits} \\times 10^{{{exponent}}}"),

@@ -112,7 +112,7 @@ impl Sheet<'_> {
                     (format!("-sum_j L({c}, j) mu(j)"), format!("-\\sum_j L({c}, j)\\mu(j)"))
                 }
                 _ => {
-                    self.state(&format!("mu({c}) = 0"), &format!("\\mu({c}) = 0"));
+                    self.state(&format!("0 = mu({c})"), &format!("0 = \\mu({c})"));
                     continue;
                 }
             };

@@ -5,7 +5,7 @@ use super::formula::{Atom, Tidier};
 use super::notation::{Notation, Writer};
 use super::sheet::face_name;
 use super::theory::Theory;
-use crate::graph::Id;
+use crate::graph::{Id, Op};
 use crate::model::{Model, Role, Symbol};
 
 const HEAD: &str = r#""""The equations of a model, as derived by mcs.
@@ -58,7 +58,12 @@ pub fn write(model: &mut Model, theory: &Theory) -> String {
         ));
     }
     if let Some(kinematics) = model.kinematics() {
-        let total = model.total_energy(false);
+        // With its strains written out, a let would be a second expression under the same name.
+        let (total, labels) = (model.total_energy(false), &model.labels);
+        let total = model.graph.rewrite(&[total], |_, op| match op {
+            Op::Label(label, inner) if matches!(labels[label.0].role, Role::Let | Role::Schedule) => Some(inner),
+            _ => None,
+        })[0];
         for (name, order) in [("P", 1), ("B", 2)] {
             tables.push(table(
                 name,

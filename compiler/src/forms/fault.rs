@@ -23,9 +23,8 @@ impl Compiled {
                     fault.position[..self.problem.domain.dimension].iter().map(|&x| short(x)).collect();
                 self.builder.clone().explain(fault, &format!("{when}, at X = [{}]", position.join(", ")))
             }
-            Cause::Unbounded => at_energies(plain).help(
-                "the energy falls without bound: check the sign of each highest power, and of each gradient term",
-            ),
+            Cause::Unbounded => at_energies(plain)
+                .help("the energy is unbounded below: check the sign of each highest power, and of each gradient term"),
             Cause::UnbalancedForce { .. } | Cause::UnbalancedMoment { .. } => {
                 let loads = model
                     .boundary

@@ -35,6 +35,7 @@ mistakes! {
     unclosed_brackets: "let a = (c + 1\nlet b = [1, 2)\ntime { end = 1\nlet d = 2)";
     missing_operand: "let a = c +\nlet b = if c > 0 then 1";
     missing_comma: "domain box { size = [1 1] elements = [8, 8] }";
+    block_without_its_label: "domain { size = [1] }\nboundary { u = 0 }";
     misspelt_keyword: "enrgy W = c\nfield p conserved";
     strain_read_as_exponent: "energy W = 4e2^2";
     several_unknown_names: "energy W = kapa*c + sine(c)\nreport r = mean(C)\nlet unused(s) = s*q";

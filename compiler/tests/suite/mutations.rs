@@ -1,7 +1,8 @@
 //! A seeded property test: no mangled model makes any stage panic. `MUTATIONS` sets how many.
 
 use fastrand::Rng;
-use mcs_compiler::Format;
+use mcs_compiler::{Format, Model};
+use mcs_runtime::{Simulation, memory_estimate};
 
 use super::{Files, with_stack};
 
@@ -35,7 +36,8 @@ fn tokens(text: &str) -> Vec<&str> {
 
 fn mangle(rng: &mut Rng) -> Vec<u8> {
     let [values, words] = [VALUES, WORDS].map(|list| list.split(' ').collect::<Vec<_>>());
-    let mut text = tokens(MODELS[rng.usize(..MODELS.len())]);
+    let small = MODELS[rng.usize(..MODELS.len())].replace("n = 128", "n = 4").replace("n = 64", "n = 3");
+    let mut text = tokens(&small);
     for _ in 0..rng.usize(1..3) {
         let (at, other) = (rng.usize(..text.len()), rng.usize(..text.len()));
         match rng.u8(..10) {
@@ -57,6 +59,21 @@ fn mangle(rng: &mut Rng) -> Vec<u8> {
     bytes
 }
 
+fn exercise(model: &Model) {
+    assert!([Format::Text, Format::Latex, Format::Sympy].into_iter().all(|format| !model.derive(format).is_empty()));
+    let Some(compiled) = model.compile().ok().filter(|compiled| memory_estimate(&compiled.problem) < 1e6) else {
+        return;
+    };
+    let stepped = Simulation::start(&compiled.problem)
+        .and_then(|mut simulation| simulation.advance().and_then(|()| simulation.snapshot()));
+    match stepped {
+        Ok(snapshot) => {
+            assert!(snapshot.quantities.iter().flat_map(|quantity| &quantity.values).all(|value| value.is_finite()))
+        }
+        Err(failure) => assert!(!compiled.explain(&failure).to_string().is_empty()),
+    }
+}
+
 #[test]
 fn no_mangled_model_causes_a_panic() {
     let count: u64 = std::env::var("MUTATIONS").map_or(1000, |count| count.parse().unwrap());
@@ -65,12 +82,7 @@ fn no_mangled_model_causes_a_panic() {
         let files = Files::one(mangle(&mut Rng::with_seed(seed)));
         let outcome = std::panic::catch_unwind(|| {
             files.messages();
-            with_stack(|| {
-                files
-                    .check()
-                    .map(|model| [Format::Text, Format::Latex, Format::Sympy].map(|format| model.derive(format)))
-                    .is_ok()
-            })
+            with_stack(|| files.check().map(|model| exercise(&model)).is_ok())
         });
         accepted +=
             u64::from(outcome.unwrap_or_else(|_| panic!("seed {seed}:\n{}", String::from_utf8_lossy(&files.0[0].1))));

@@ -75,7 +75,7 @@ pub fn measure(system: &System, level: &Level, step: usize, dt: f64) -> Result<(
 pub fn sample(system: &System, level: &Level) -> Result<Snapshot, Cause> {
     let (domain, shows) = (&system.mesh.domain, &system.problem.shows);
     // Coarse meshes are sampled inside their elements too, so that they look as smooth as they are.
-    let smooth = [512, 256, 48][domain.dimension - 1];
+    let smooth = [512, 192, 40][domain.dimension - 1];
     let cuts = (smooth / domain.elements.into_iter().max().unwrap_or(1)).clamp(1, 4);
     let points = [0, 1, 2].map(|a| if a < domain.dimension { domain.elements[a] * cuts + 1 } else { 1 });
     let grid = Grid::lattice(&system.mesh.axes, cuts);
