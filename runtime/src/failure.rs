@@ -14,6 +14,8 @@ pub enum Cause {
     Stalled,
     #[error("the solver did not converge in {0} iterations")]
     NotConverged(usize),
+    #[error("a source makes its field decay too fast for the smallest step")]
+    StiffSource,
     #[error("the Jacobian is singular")]
     Singular,
     #[error("the time error stays above the tolerance at the smallest step")]

@@ -186,3 +186,21 @@ fn passes_grow_little_with_the_mesh_or_with_the_mobilitys_contrast() {
         [0, 1].map(|k| passes("benches/problems/logarithmic.mcs", &format!("{small}\nparam degenerate = {k}")));
     assert!(degenerate < 3.0 * constant, "{constant} and {degenerate}");
 }
+
+#[test]
+fn a_stiff_influx_or_source_stays_stable_under_long_fixed_steps() {
+    let problem = "domain box { size = [1], elements = [16] }\ntime { end = 1, step = 0.01 }";
+    // The slowest mode of a slab with Biot number 100 has k tan k = 100.
+    let k: f64 = 1.555_245_129;
+    let unfilled = 4.0 * k.sin().powi(2) / (k * (2.0 * k + (2.0 * k).sin())) * (-k * k).exp();
+    let exchange = run(&format!("{DIFFUSION}{problem}\nboundary xmin {{ influx c = 100*(1 - c) }}"), &[]);
+    assert_close(1.0 - exchange.last("total_c"), unfilled, 2e-3);
+    assert_eq!(exchange.steps(), 100);
+    assert_close(run(&format!("{DIFFUSION}{problem}\nsource c = 500*(t - c)"), &[]).last("total_c"), 0.998, 1e-9);
+}
+
+#[test]
+fn a_field_that_runs_away_is_stopped() {
+    let text = "field p: nonconserved\nenergy F = -p^2\nmobility p = 1\ndomain box { size = [1], elements = [2] }\ninitial p = 1\ntime { end = 1e3 }";
+    Sandbox::with(text).mcs(&["run", "model.mcs"]).fails(3, &["no minimum"]);
+}

@@ -147,3 +147,18 @@ fn moving_boundaries_and_energies_follow_the_time() {
     let series = run(text, &[]);
     [1.0f64, 2.0].into_iter().for_each(|t| assert_close(series.at("energy", t), (1.0 + t) * t.sin().powi(2), 1e-12));
 }
+
+#[test]
+fn a_body_turned_by_one_face_follows_it_without_strain() {
+    let turn = "boundary xmin { u = ([[cos(t), -sin(t)], [sin(t), cos(t)]] - I)*X }\ntime { end = 3, step = 0.5 }\nreport strain = maximum(norm(E))";
+    assert!(run(&format!("{SOLID}{SQUARE}{turn}"), &[]).last("strain") < 1e-6);
+}
+
+#[test]
+fn a_slender_column_buckles_at_eulers_load() {
+    // Clamped at both ends, with Young's modulus 2: the load is 4 pi^2 E I/L^2.
+    let text =
+        "field u: displacement\nenergy F = ddot(E, E)\ndomain box { size = [40, 1], elements = [40, 2], degree = 3 }
+        boundary xmin { u = 0 }\nboundary xmax { u = [-0.16, 0] }\nreport load = -mean(P[1,1])";
+    assert_close(run(text, &[]).last("load"), 4.0 * std::f64::consts::PI.powi(2) * 2.0 / 12.0 / 1600.0, 0.01);
+}

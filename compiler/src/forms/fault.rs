@@ -42,9 +42,10 @@ impl Compiled {
                 plain.help("balance the loads, or prescribe the field on a face")
             }
             Cause::TooFast => {
-                plain.help("the solution may be blowing up, or the data may jump in time; fixed steps pass over a jump")
+                plain.help("the energy may have no minimum, so that the solution blows up, or the data may jump in time; fixed steps pass over a jump")
             }
-            Cause::Overflow => {
+            Cause::StiffSource => model.components.iter().filter_map(|component| component.source).fold(plain, |d, source| d.at(source.span, "")).help("shorten `step`, or leave it out"),
+Cause::Overflow => {
                 at_energies(plain).help("a field or an energy is too large for a double; check their units")
             }
             Cause::Stalled | Cause::NotConverged(_) | Cause::Singular => at_energies(plain)

@@ -2,12 +2,12 @@
 
 use std::collections::BTreeSet;
 
-use mcs_runtime::problem::{Face, Input, Jet, Kinetics, Output, Region, Slot};
+use mcs_runtime::problem::{Face, Input, Jet, Kinetics, Output, Reduction, Region, Slot};
 
 use super::Built;
 use super::builder::{Builder, Outputs};
 use crate::graph::{Binary, Graph, Id, Unary, Variable};
-use crate::model::{FieldKind, Flux, Located, Subject};
+use crate::model::{FieldKind, Flux, Located, Subject, Symbol};
 
 /// A reservoir exchanges this many times more easily than one element conducts, so its potential
 /// is met to a millionth of the drop across an element.
@@ -100,7 +100,7 @@ impl Builder {
             self.exchange(face, &mut kinetics, &mut general)?;
         }
         let [mut rates, mut supply, mut transport, mut drag] = <[Outputs; 4]>::default();
-        let (mut subjects, mut varies) = (self.kinetic_subjects(Region::Volume), false);
+        let (mut subjects, mut varies, mut decay) = (self.kinetic_subjects(Region::Volume), false, Id::ZERO);
         for kind in [FieldKind::Conserved, FieldKind::Nonconserved] {
             let onsager = self.onsager(kind);
             let (jets, n) = (&onsager.jets, onsager.jets.len());
@@ -139,6 +139,9 @@ impl Builder {
                 self.add_to(operator, Output::Test(self.own(jet)), image);
             }
             for (n, k) in components.into_iter().enumerate() {
+                let slope = self.graph.partial(sources[n], Input::Jet(Slot::Frozen, self.value(k)));
+                let own = self.graph.neg(slope);
+                decay = self.graph.max(decay, own);
                 self.add_to(
                     &mut supply,
                     Output::Test(self.value(k)),
@@ -146,6 +149,8 @@ impl Builder {
                 );
             }
         }
+        varies |= self.graph.reads(&[decay], |input| input != Input::Time);
+        self.add_to(&mut rates, Output::Reduce(0, Reduction::Maximum), decay);
         let anywhere = if varies { Region::Volume } else { Region::Point(self.domain.origin) };
         kinetics.rates.extend(self.term(None, anywhere, &rates, &subjects)?);
         kinetics.supply.extend(self.term(None, Region::Volume, &supply, &subjects)?);
@@ -169,7 +174,7 @@ impl Builder {
             all = graph.binary(Binary::And, all, holds);
             let (k, value) = (jet.component, onsager.entries[a * n + a]);
             let complaint = if pivot == value {
-                "a mobility must be positive"
+                "a mobility must be positive (write a degenerate one as `max(..., 0)`)"
             } else {
                 "with its cross terms, the mobility must be positive definite"
             };
@@ -180,6 +185,27 @@ impl Builder {
             subjects.push(Subject { requirement: Some((holds, complaint.to_owned())), ..subject });
         }
         self.lower_one(all, Slot::Frozen, Region::Volume)
+    }
+
+    /// How much an influx that falls with c falls with mu. Left explicit, that dependence would be
+    /// unstable in long steps. A step's boundary layer has d mu/dc near |f''| + sqrt(kappa/(tau L)).
+    fn fall_through_the_field(&mut self, influx: Id, k: usize, face: Face) -> Id {
+        let (region, value, across) = (Region::Face(face), Jet::value(k), Jet::value(k).along(face.axis));
+        let slope = self.graph.partial(influx, Input::Jet(Slot::Frozen, self.own(value)));
+        let total = self.model.total_energy(false);
+        let curvatures =
+            [value, across].map(|jet| (0..2).fold(total, |of, _| self.model.graph.partial(of, Symbol::Field(jet))));
+        let lowered = self.lower(&[curvatures[0], curvatures[1], self.mobility(across, across)], Slot::Frozen, region);
+        let graph = &mut self.graph;
+        let ([local, kappa], rate) = ([lowered[0], lowered[1]].map(|id| graph.abs(id)), graph.variable(Input::Rate));
+        let layer = graph.mul(kappa, rate);
+        let layer = graph.div(layer, lowered[2]);
+        let layer = graph.unary(Unary::Sqrt, layer);
+        let (stiffness, fall) = (graph.add(local, layer), graph.neg(slope));
+        let (ratio, infinity) = (graph.div(fall, stiffness), graph.number(f64::INFINITY));
+        let (positive, finite) = (graph.less(Id::ZERO, ratio), graph.less(ratio, infinity));
+        let usable = graph.binary(Binary::And, positive, finite);
+        if slope == Id::ZERO { Id::ZERO } else { graph.select(usable, ratio, Id::ZERO) }
     }
 
     /// An influx j(mu) is linearised about the frozen potential: j + beta (mu_frozen - mu).
@@ -202,7 +228,9 @@ impl Builder {
                     let slope = self.graph.partial(influx, Input::Jet(Slot::Potential, jet));
                     // An influx that rises with the potential is unstable, and stays explicit.
                     let (fall, frozen) = (self.graph.neg(slope), self.input(Slot::Potential, jet));
-                    let beta = self.graph.max(fall, Id::ZERO);
+                    let (direct, indirect) =
+                        (self.graph.max(fall, Id::ZERO), self.fall_through_the_field(influx, k, face));
+                    let beta = self.graph.add(direct, indirect);
                     (beta, self.graph.dot([(Id::ONE, influx), (beta, frozen)]))
                 }
             };

@@ -12,6 +12,7 @@ use clock::Clock;
 use error::ErrorGauge;
 use levels::{Level, Levels};
 
+use crate::algebra::largest;
 use crate::problem::{Problem, Scheme, Stepping, Time};
 use crate::solve::{Habits, Step, System, minimise_step, newton_step, relax};
 use crate::{Cause, Failure};
@@ -20,11 +21,12 @@ pub use memory::memory_estimate;
 pub use observe::{Row, Snapshot, Values};
 pub use start::starting_fields;
 
-/// Default solver tolerances. A step's is relative to its distance from the extrapolated state,
-/// which is of the order of the time error, so it tightens by itself as the steps shorten.
+/// Default solver tolerances.
 const STATIC_TOLERANCE: f64 = 1e-8;
-const START_TOLERANCE: f64 = 1e-5;
+const LOADING_TOLERANCE: f64 = 1e-5;
 const STEP_TOLERANCE: f64 = 3e-3;
+/// A field this large is sliding down an energy without a minimum.
+const RUNAWAY: f64 = 1e40;
 
 pub struct Simulation<'p> {
     system: System<'p>,
@@ -42,7 +44,7 @@ impl<'p> Simulation<'p> {
     /// Builds the starting state and brings its instantaneous fields into equilibrium.
     pub fn start(problem: &'p Problem) -> Result<Self, Failure> {
         let system = System::new(problem);
-        let default = if problem.time.is_some() { START_TOLERANCE } else { STATIC_TOLERANCE };
+        let default = if problem.time.is_some() { LOADING_TOLERANCE } else { STATIC_TOLERANCE };
         let tolerance = problem.tolerance.map_or(default, |chosen| match problem.time {
             Some(_) => chosen.min(default),
             None => chosen,
@@ -108,6 +110,9 @@ impl<'p> Simulation<'p> {
                 Err(cause) => clock.subdivide(now, time, cause).map_err(fail)?,
             }
         };
+        if largest(&level.state) > RUNAWAY {
+            return Err(fail(Cause::Unbounded));
+        }
         let step = self.row.step + 1;
         let (row, stop) = observe::measure(&self.system, &level, step, level.time - now).map_err(fail)?;
         self.stopped = stop;
@@ -141,7 +146,7 @@ impl<'p> Simulation<'p> {
         if system.constraints_move() {
             start.add(1.0, &system.lift(step.sources(), &start)?);
         }
-        let tolerance = system.problem.tolerance.unwrap_or(STEP_TOLERANCE);
+        let tolerance = system.problem.tolerance.unwrap_or_else(|| step_tolerance(system));
         let solution = match &system.problem.scheme {
             Scheme::Mixed => minimise_step(system, step, start, tolerance, &mut self.habits)?,
             Scheme::Newton { residual, jacobian } => newton_step(system, step, (residual, jacobian), start, tolerance)?,
@@ -166,5 +171,15 @@ impl<'p> Simulation<'p> {
             }
         };
         Ok(Some((self.gauge.relative(&self.system, level, &error) / tolerance, order)))
+    }
+}
+
+/// A step's tolerance is relative to its distance from the extrapolated state. That is of the order
+/// of the time error, and may be loose, unless loads drive the instantaneous fields.
+fn step_tolerance(system: &System) -> f64 {
+    match system.evolving().count() {
+        0 => STATIC_TOLERANCE,
+        evolving if evolving < system.problem.components.len() && system.loads_move() => LOADING_TOLERANCE,
+        _ => STEP_TOLERANCE,
     }
 }

@@ -125,7 +125,8 @@ pub struct Energy {
 /// The rate equations. Their coefficients read [`Slot::Frozen`] and [`Slot::Potential`].
 #[derive(Default)]
 pub struct Kinetics {
-    /// [`Output::Mobility`]; not finite where a mobility is inadmissible.
+    /// [`Output::Mobility`], not finite where a mobility is inadmissible; and as an
+    /// [`Output::Reduce`], the fastest rate at which a source makes its own field decay.
     pub rates: Vec<Term>,
     /// Sources and influxes; under [`Self::drag`], divided by the mobility.
     pub supply: Vec<Term>,

@@ -17,6 +17,12 @@ impl System<'_> {
         inputs.any(|input| !matches!(input, Input::Position(_)))
     }
 
+    /// Whether those values, or the energy itself, depend on time.
+    pub fn loads_move(&self) -> bool {
+        self.constraints_move()
+            || self.problem.energy.gradient.iter().any(|term| term.form.inputs.contains(&Input::Time))
+    }
+
     /// The change that makes `state` meet the constraints. It is harmonic inside, because a jump
     /// put on the last coefficient alone would turn the last element inside out.
     pub fn lift(&self, sources: Sources, state: &Fields) -> Result<Fields, Cause> {

@@ -128,13 +128,17 @@ impl<'o, O: Objective> Descent<'o, O> {
         // The expected floor cannot see cancellation inside the energy; this one allows for it.
         let noise = 1e3 * self.goal.floor.max(f64::EPSILON * self.goal.energy_scale.sqrt());
         let noise = if self.precision == Precision::Single { 100.0 * self.single_error() } else { noise };
-        let (mut best, mut best_at) = (f64::INFINITY, self.iterations);
+        let (mut best, mut best_at, mut before) = (f64::INFINITY, self.iterations, 0.0);
         loop {
             let residual = norm(&self.here.gradient);
             if residual < 0.5 * best {
                 (best, best_at) = (residual, self.iterations);
             }
-            if residual <= self.target() || residual < noise && self.iterations > best_at + 20 {
+            // While each iteration gains much, a little more accuracy is worth its price.
+            let is_quick = residual < 0.3 * std::mem::replace(&mut before, residual) && residual > noise;
+            if residual <= self.target() * if is_quick { 0.1 } else { 1.0 }
+                || residual < noise && self.iterations > best_at + 20
+            {
                 return Ok(());
             }
             if self.iterations >= limit {

@@ -33,7 +33,9 @@ pub struct Step<'a> {
 
 impl<'a> Step<'a> {
     pub fn sources(&self) -> Sources<'a> {
-        Sources::at(self.time).with(Slot::Frozen, self.frozen).with(Slot::Potential, self.potential)
+        let mut sources = Sources::at(self.time).with(Slot::Frozen, self.frozen).with(Slot::Potential, self.potential);
+        sources.rate = self.tau.recip();
+        sources
     }
 }
 
@@ -78,6 +80,10 @@ impl<'a> Dissipation<'a> {
     ) -> Result<Self, Cause> {
         let (mesh, tau) = (&system.mesh, step.tau);
         let rates = system.rates(step.sources())?;
+        // Sources are explicit, and extrapolated BDF2 is unstable on a decay from dt = 4/(3 rate) on.
+        if rates.decay * tau > 0.7 {
+            return Err(Cause::StiffSource);
+        }
         let supply = &rates.supply;
         let general = |&k: &usize| system.problem.components[k].kind == Kind::Conserved(Mobility::General);
         let mut factored = None;

@@ -11,7 +11,7 @@ use super::system::System;
 use crate::Cause;
 use crate::algebra::{Precision, dot, largest};
 use crate::operator::Sources;
-use crate::problem::{Input, Slot};
+use crate::problem::Slot;
 use crate::spline::Fields;
 
 /// The iterations that one time step may take.
@@ -146,8 +146,7 @@ pub fn minimise_step(
 /// The step's largest change of an evolving field; infinite if the loads change too.
 fn drift(descent: &Descent<Functional>, step: Step) -> f64 {
     let Functional { system, state, .. } = &*descent.objective;
-    let is_timed = system.problem.energy.gradient.iter().any(|term| term.form.inputs.contains(&Input::Time));
-    if is_timed || system.constraints_move() {
+    if system.loads_move() {
         return f64::INFINITY;
     }
     let change = state.minus(step.previous);

@@ -13,6 +13,8 @@ pub struct Rates {
     means: Vec<Square>,
     /// The components whose mobility varies so much that its mean is a poor guide.
     pub uneven: Vec<usize>,
+    /// The fastest rate at which a source makes its own field decay.
+    pub decay: f64,
     /// The sources and influxes, tested against the basis.
     pub supply: Fields,
 }
@@ -55,9 +57,12 @@ impl Spectra {
 impl System<'_> {
     pub fn rates(&self, sources: Sources) -> Result<Rates, Cause> {
         let (mesh, kinetics) = (&self.mesh, &self.problem.kinetics);
-        let (mut means, mut uneven) = (Vec::<Square>::new(), Vec::new());
+        let (mut means, mut uneven, mut decay) = (Vec::<Square>::new(), Vec::new(), 0.0);
         for tally in mesh.integrate(&kinetics.rates, sources, None) {
-            if !tally.value.is_finite() {
+            if let Output::Reduce(..) = tally.output {
+                // An infinite slope, as of a root at zero, says nothing of the step.
+                decay = if tally.value.is_finite() { tally.value } else { 0.0 };
+            } else if !tally.value.is_finite() {
                 return Err(mesh.find_fault(&kinetics.rates, sources).into());
             }
             let mean = tally.value / self.measure(tally.region);
@@ -75,6 +80,6 @@ impl System<'_> {
         if supply.iter().any(|value| !value.is_finite()) {
             return Err(mesh.find_fault(&kinetics.supply, sources).into());
         }
-        Ok(Rates { means, uneven, supply })
+        Ok(Rates { means, uneven, decay, supply })
     }
 }
