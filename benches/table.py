@@ -63,7 +63,8 @@ def inside(*arguments):
 
 def speed(options):
     for case in ("quench_2d", "outflux_3d"):
-        one, two = (run(CASES / f"speed/{case}.mcs", threads) for threads in (1, 2))
+        pairs = [[run(CASES / f"speed/{case}.mcs", threads) for threads in (1, 2)] for _ in range(3)]
+        one, two = sorted(pairs, key=lambda pair: pair[0].wall / pair[1].wall)[1]
         yield f"{case}: {one.cpu:.2f} s of CPU on one thread, {one.passes_per_step():.0f} passes a step; {one.wall / two.wall:.2f}x faster on two"
         if options.prototype:
             theirs = last_line(sys.executable, options.prototype, case)
@@ -93,7 +94,7 @@ def mobility(_):
 
 
 def scaling(_):
-    flat = {n: inside(PROBLEMS / "resolved_2d.mcs", n, 6 if n < 1024 else 2) for n in (64, 128, 512, 1024)}
+    flat = {n: inside(PROBLEMS / "resolved_2d.mcs", n, 4 if n < 1024 else 1) for n in (64, 128, 512, 1024)}
     solid = {n: inside(PROBLEMS / "resolved_3d.mcs", n, 6 if n < 96 else 1) for n in (16, 96)}
     yield f"passes a step: {flat[64]['passes']:.1f} at 64^2, {flat[512]['passes']:.1f} at 512^2, {flat[512]['passes'] / flat[64]['passes']:.2f}x"
     for results, small, large, power in ((flat, 128, 1024, 2), (solid, 16, 96, 3)):

@@ -12,6 +12,8 @@ pub struct ColourScale {
     pub high: f64,
     /// Whether the values are labels, such as the number of a variant, that must not be blended.
     pub is_categorical: bool,
+    /// Whether a few values lie beyond its ends.
+    is_clipped: bool,
     table: Vec<Rgb>,
 }
 
@@ -37,9 +39,16 @@ impl ColourScale {
                 low: -0.5,
                 high: high + 0.5,
                 is_categorical: true,
+                is_clipped: false,
                 table: CATEGORIES[..=high as usize].to_vec(),
             };
         }
+        // A singular corner must not wash out the rest.
+        let (mut sorted, outliers) = (values.to_vec(), values.len() / 2000);
+        let ends =
+            [outliers, values.len() - 1 - outliers].map(|rank| *sorted.select_nth_unstable_by(rank, f64::total_cmp).1);
+        let is_clipped = (0.1..0.8).contains(&((ends[1] - ends[0]) / (high - low)));
+        let (low, high) = if is_clipped { range(&ends) } else { (low, high) };
         let reach = high.max(-low);
         let diverges = high.min(-low) > reach * if has_neutral_zero { 0.02 } else { 0.8 };
         let colour = |k: usize| {
@@ -50,7 +59,13 @@ impl ColourScale {
             }
         };
         let (low, high) = if diverges { (-reach, reach) } else { (low, high) };
-        ColourScale { low, high, is_categorical: false, table: (0..256).map(|k| colour(k).into_array()).collect() }
+        ColourScale {
+            low,
+            high,
+            is_categorical: false,
+            is_clipped,
+            table: (0..256).map(|k| colour(k).into_array()).collect(),
+        }
     }
 
     pub fn colour(&self, value: f64) -> Rgb {
@@ -65,6 +80,16 @@ impl ColourScale {
             Some(self.colour(self.low + (bottom - y) / height * (self.high - self.low)))
         });
         canvas.frame([left, top], [right, bottom]);
+        for (base, tip, value) in
+            [(top, top - 9.0, self.high), (bottom, bottom + 9.0, self.low)].into_iter().filter(|_| self.is_clipped)
+        {
+            let middle = 0.5 * (left + right);
+            let inside = |[x, y]: Point| (x - middle).abs() <= 8.0 * (y - tip) / (base - tip);
+            canvas.paint([left, base.min(tip)], [right, base.max(tip)], |point| {
+                inside(point).then(|| self.colour(value))
+            });
+            canvas.polyline(&[[left, base], [middle, tip], [right, base]], 1.0, INK);
+        }
         for (value, label) in ticks(self.low, self.high, height / 70.0)
             .into_iter()
             .filter(|(value, _)| !self.is_categorical || value.fract() == 0.0)

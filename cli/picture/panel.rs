@@ -53,7 +53,7 @@ impl Panel<'_> {
         let (width, height) = (size[0].max(240.0), size[1].max(160.0));
         let mut canvas = Canvas::new((CORNER[0] + width + BAR) as usize, (CORNER[1] + height + FOOT) as usize);
         canvas.text([CORNER[0], 20.0], Align::Left, 21.0, INK, &self.title);
-        canvas.text([CORNER[0] + width + 34.0, 20.0], Align::Right, 16.0, FAINT, self.note);
+        canvas.text([CORNER[0] + width, 20.0], Align::Right, 16.0, FAINT, self.note);
         let x_name =
             if self.length_unit.is_empty() { "x".to_owned() } else { format!("x [{}]", self.length_unit.trim()) };
         let axes = Axes { corner: CORNER, size, x: extent(0), y: extent(1) };

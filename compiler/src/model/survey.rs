@@ -150,11 +150,12 @@ impl Model {
         });
         let found = (0..samples).map(|n| {
             let strain = if n % 2 == 0 { 0.0 } else { 0.2 * (2.0 * fraction(n, 400) - 1.0).powi(3) };
-            let values = self.graph.evaluate(&roots, |symbol| match direction {
+            let values = self.graph.evaluate(&[roots[0], roots[1], energy], |symbol| match direction {
                 Direction::Strain(_) => self.sampled(symbol, n) + strain * self.slope(symbol, direction, 0),
                 Direction::Scalar(_) => self.sampled(symbol, n),
             });
-            (values[&roots[0]], values[&roots[1]])
+            // Outside a logarithm's range its curvature is finite, and means nothing.
+            if values[&energy].is_finite() { (values[&roots[0]], values[&roots[1]]) } else { (0.0, 0.0) }
         });
         found
             .filter(|(curvature, kappa)| *curvature < 0.0 && (curvature * kappa).is_finite())

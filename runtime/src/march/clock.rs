@@ -102,9 +102,11 @@ impl Clock {
     }
 }
 
-/// Multiples are computed afresh, not summed, so that no rounding builds up.
+/// Multiples are computed afresh, not summed, so that no rounding builds up. They are rounded to
+/// 15 digits, so that five steps of 2e-6 end at the same time as `end = 1e-5` does.
 fn next_multiple(now: f64, interval: f64) -> f64 {
-    ((now * (1.0 + SAME) / interval).floor() + 1.0) * interval
+    let time = ((now * (1.0 + SAME) / interval).floor() + 1.0) * interval;
+    format!("{time:.14e}").parse().unwrap_or(time)
 }
 
 /// The earlier of two times; `named` if they are the same to rounding.
