@@ -1,8 +1,8 @@
-//! The progress bar. It draws only on a terminal.
+//! How a run is going: a progress bar, which draws only on a terminal, or a line for each attempt.
 
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 use mcs_compiler::short;
-use mcs_runtime::Row;
+use mcs_runtime::{Attempt, Row};
 
 const TICKS: u64 = 100_000;
 
@@ -31,6 +31,19 @@ impl Progress {
         self.bar.set_message(format!("step {}, t = {}, dt = {}", row.step, short(row.time), short(row.dt)));
         self.bar.set_position((row.time / end * TICKS as f64) as u64);
     }
+}
+
+/// Errors are given over what their tolerances allow, so that 1 is the most that passes.
+pub fn describe_attempt(attempt: &Attempt) -> String {
+    let Attempt { step, time, dt, error, iterations, method, residuals, rejection } = attempt;
+    let length = if *dt > 0.0 { format!("dt = {}", short(*dt)) } else { "equilibrium".to_owned() };
+    let mut parts = vec![format!("step {step}: t = {}, {length}", short(*time))];
+    parts.extend(error.map(|error| format!("error {error:.1e}")));
+    parts.push(format!("{iterations} iterations{}", method.map(|method| format!(" of {method}")).unwrap_or_default()));
+    let residuals = Vec::from_iter(residuals.iter().map(|(field, residual)| format!("{field} {residual:.1e}")));
+    parts.extend((!residuals.is_empty()).then(|| format!("residual {}", residuals.join(", "))));
+    parts.extend(rejection.as_ref().map(|why| format!("rejected: {why}")));
+    parts.join("; ")
 }
 
 fn style(template: &str) -> ProgressStyle {

@@ -111,7 +111,7 @@ pub fn warn(diagnostic: &dyn Diagnostic) {
 }
 
 /// The first rank speaks for all.
-fn complain(text: &str) {
+pub fn complain(text: &str) {
     if ranks::is_first() {
         let _ = writeln!(io::stderr(), "{text}");
     }

@@ -7,17 +7,17 @@ use std::time::{Duration, Instant};
 
 use mcs_compiler::{Compiled, Legend, Model, short};
 use mcs_runtime::store::FieldFiles;
-use mcs_runtime::{Row, Simulation, ranks};
+use mcs_runtime::{Cause, Monitor, Row, Simulation, ranks};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::folder::{ANIMATION, FRAMES, Folder, PAGE, SERIES};
 use crate::input::ModelArguments;
 use crate::memory;
 use crate::output::Output;
-use crate::progress::Progress;
+use crate::progress::{Progress, describe_attempt};
 use crate::ranks::{employ, on_first, threads};
 use crate::resume::resumable;
-use crate::stop::{Stop, say, warn};
+use crate::stop::{Stop, complain, say, warn};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -38,6 +38,9 @@ pub struct Arguments {
     /// Prints only warnings and errors
     #[arg(short, long)]
     quiet: bool,
+    /// Prints a line for each attempt at a step: its errors, its solver, and why it was rejected
+    #[arg(short, long, conflicts_with = "quiet")]
+    verbose: bool,
     /// Options for PETSc, as in --petsc "-ksp_type gmres -pc_type asm"; PETSC_OPTIONS is read too
     #[arg(long, value_name = "OPTIONS", allow_hyphen_values = true)]
     petsc: Vec<String>,
@@ -68,10 +71,15 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
 
     let is_quiet = arguments.quiet || !ranks::is_first();
     let started = Instant::now();
-    let progress = Progress::new(compiled.problem.time.as_ref().map(|time| time.end), is_quiet);
-    let (mut simulation, mut output) = begin(arguments, &folder, &model, &compiled)?;
+    let progress = Progress::new(compiled.problem.time.as_ref().map(|time| time.end), is_quiet || arguments.verbose);
+    let interrupted = Arc::new(AtomicBool::new(false));
+    let monitor = Monitor {
+        interrupt: Arc::clone(&interrupted),
+        listener: arguments.verbose.then(|| Box::new(|attempt: &_| complain(&describe_attempt(attempt))) as _),
+    };
+    let (mut simulation, mut output) = begin(arguments, &folder, &model, &compiled, monitor)?;
     let opening = output.opened.elapsed();
-    let marched = march(&mut simulation, &mut output, &compiled, progress);
+    let marched = march(&mut simulation, &mut output, &compiled, progress, &interrupted);
     let (ended, row) = (Instant::now(), simulation.row().clone());
     // The page can then have its memory.
     drop(simulation);
@@ -86,13 +94,15 @@ fn begin<'a>(
     folder: &'a Folder,
     model: &'a Model,
     compiled: &'a Compiled,
+    monitor: Monitor,
 ) -> Result<(Simulation<'a>, Output<'a>), Stop> {
     let (problem, settings) = (&compiled.problem, &arguments.model.settings);
     let record =
         || folder.record(model, settings, problem.shows.quantities.iter().map(|quantity| &quantity.name[..]).collect());
     if let Some(checkpoint) = arguments.resume.then(|| resumable(folder, model, compiled)).transpose()?.flatten() {
-        let simulation =
+        let mut simulation =
             Simulation::resume(problem, &checkpoint).map_err(|why| Stop::input(format!("cannot resume: {why}")))?;
+        simulation.set_monitor(monitor);
         on_first(record)?;
         let mut output = Output::open(folder, model, compiled, settings, Some(&checkpoint))?;
         // If the newest checkpoint was damaged, the sound one must not be the one to make way.
@@ -100,7 +110,8 @@ fn begin<'a>(
         return Ok((simulation, output));
     }
     // An earlier run is cleared only once this one is known to start.
-    let start = Simulation::start(problem).and_then(|simulation| Ok((simulation.snapshot()?, simulation)));
+    let start =
+        Simulation::start_monitored(problem, monitor).and_then(|simulation| Ok((simulation.snapshot()?, simulation)));
     let (first, simulation) =
         start.map_err(|failure| Stop::failed(compiled, &failure)).inspect_err(|_| folder.abandon())?;
     on_first(|| folder.clear().and_then(|()| record()))?;
@@ -117,26 +128,29 @@ fn march(
     output: &mut Output,
     compiled: &Compiled,
     progress: Progress,
+    interrupted: &Arc<AtomicBool>,
 ) -> Result<Duration, Stop> {
-    let interrupted = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
-        // The first signal lets the step finish; a second does not wait.
-        let registered = signal_hook::flag::register_conditional_default(signal, Arc::clone(&interrupted))
-            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(&interrupted)));
+        // The first signal drops the step under way and saves the run; a second does not wait.
+        let registered = signal_hook::flag::register_conditional_default(signal, Arc::clone(interrupted))
+            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(interrupted)));
         Stop::together(registered.map_err(|error| Stop::run(format!("cannot watch for signals: {error}"))))?;
     }
     let mut writing = Duration::ZERO;
     while !simulation.finished() {
-        if ranks::any(interrupted.load(Ordering::Relaxed)) {
-            output.checkpoint(simulation)?;
-            return Err(Stop::run(format!(
-                "interrupted at t = {}; the run is saved, and --resume goes on with it",
-                short(simulation.row().time)
-            )));
-        }
         progress.show(simulation.row());
-        if let Err(failure) = simulation.advance() {
+        let outcome = match ranks::any(interrupted.load(Ordering::Relaxed)) {
+            true => Err(Cause::Interrupted.into()),
+            false => simulation.advance(),
+        };
+        if let Err(failure) = outcome {
             output.checkpoint(simulation)?;
+            if matches!(failure.cause, Cause::Interrupted) {
+                return Err(Stop::run(format!(
+                    "interrupted at t = {}; the run is saved, and --resume goes on with it",
+                    short(simulation.row().time)
+                )));
+            }
             if let (false, Ok(last)) = (output.has_frame_at(simulation.row().time), simulation.snapshot()) {
                 output.frame(&last)?;
             }

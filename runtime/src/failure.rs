@@ -10,12 +10,12 @@ pub enum Cause {
     Overflow,
     #[error("the energy has no minimum")]
     Unbounded,
-    #[error("the search for the energy's minimum stalled")]
-    Stalled,
-    #[error("the solver did not converge in {0} iterations")]
-    NotConverged(usize),
-    #[error("a source makes its field decay too fast for the smallest step")]
-    StiffSource,
+    #[error("the search for `{field}` has stalled")]
+    Stalled { field: String, position: [f64; 3] },
+    #[error("a source makes its field grow too fast for the smallest step")]
+    FastGrowth,
+    #[error("interrupted")]
+    Interrupted,
     #[error("the Jacobian is singular")]
     Singular,
     #[error("PETSc's linear solver stopped with {0}")]
@@ -30,6 +30,13 @@ pub enum Cause {
     UnbalancedForce { component: String, net: f64 },
     #[error("the loads are unbalanced: their net moment is {net:.3e}, and nothing stops the body from turning")]
     UnbalancedMoment { net: f64 },
+}
+
+impl Cause {
+    /// Whether neither another method nor a shorter step is worth a try.
+    pub(crate) fn is_final(&self) -> bool {
+        matches!(self, Cause::Interrupted | Cause::Petsc(_))
+    }
 }
 
 #[derive(Clone, Debug, thiserror::Error)]

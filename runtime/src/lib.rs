@@ -10,6 +10,7 @@ pub mod store;
 mod algebra;
 mod failure;
 mod march;
+mod monitor;
 mod operator;
 mod solve;
 mod spline;
@@ -17,5 +18,6 @@ mod verify;
 
 pub use failure::{Cause, Failure};
 pub use march::{Row, Simulation, Snapshot, Values, memory_estimate};
+pub use monitor::{Attempt, Listener, Monitor};
 pub use solve::is_quicker_alone;
 pub use verify::{Order, TaylorTest, Verifier};

@@ -47,15 +47,17 @@ impl Checker<'_> {
 
     pub(super) fn time(&mut self) -> Checked<()> {
         let Some(block) = self.scope.block("time") else { return self.frames(None).map(drop) };
-        let options = self.options(block, "time", &["end", "step", "order", "tolerance", "until"])?;
+        let options = self.options(block, "time", &["end", "step", "order", "tolerance", "max_step", "until"])?;
         self.not_both(
             &options,
             ["step", "tolerance"],
             "`step` asks for fixed steps, and `tolerance` for error-controlled ones",
         )?;
+        self.not_both(&options, ["step", "max_step"], "`max_step` is a ceiling on error-controlled steps")?;
         let end = self.required(&options, "end", Self::duration)?;
-        let step =
-            self.optional(&options, "step", |checker, value, what| checker.interval(value, what, end, limits::STEPS));
+        let [step, max_step] = ["step", "max_step"].map(|key| {
+            self.optional(&options, key, |checker, value, what| checker.interval(value, what, end, limits::STEPS))
+        });
         let tolerance = self.optional(&options, "tolerance", Self::tolerance);
         let order = self.optional(&options, "order", |checker, value, what| checker.count(value, 1..=2, what));
         let until = self.optional(&options, "until", |checker, value, what| {
@@ -68,7 +70,7 @@ impl Checker<'_> {
             None => Stepping::Controlled { tolerance: tolerance?.unwrap_or(TIME_TOLERANCE) },
         };
         (self.model.time, self.model.until) =
-            (Some(Time { end, stepping, order: order?.unwrap_or(2), frames }), until?);
+            (Some(Time { end, stepping, order: order?.unwrap_or(2), frames, max_step: max_step? }), until?);
         Ok(())
     }
 

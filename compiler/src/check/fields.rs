@@ -7,7 +7,7 @@ use mcs_runtime::problem::Jet;
 use super::context::Context;
 use super::expression::Env;
 use super::scope::{Binding, Declared, conflict};
-use super::value::{Sort, Value};
+use super::value::Value;
 use super::{Checked, Checker, Reported, all};
 use crate::diagnostic::{Diagnostic, choices, did_you_mean};
 use crate::graph::Id;
@@ -246,7 +246,6 @@ impl<'t> Checker<'t> {
             _ if per_member => value.shape.clone(),
             _ => vec![],
         };
-        let is_bare_zero = value.sort == Sort::Zero;
         let entries = self.expect(value, &shape, unit, &what)?;
         for &(k, l) in pairs {
             let tensor =
@@ -254,9 +253,8 @@ impl<'t> Checker<'t> {
             let size = tensor.len().isqrt();
             let least =
                 (0..size).filter_map(|i| self.model.graph.constant(tensor[i * size + i])).fold(f64::INFINITY, f64::min);
-            // One direction of a tensor may be closed.
-            if k == l && (least < 0.0 || least == 0.0 && size == 1 || is_bare_zero) {
-                return self.error(span, format!("{what} must be positive, not {}", short(least)));
+            if k == l && least < 0.0 {
+                return self.error(span, format!("{what} must be positive or zero, not {}", short(least)));
             }
             self.model.mobilities.insert((k, l), Located { value: tensor, span });
         }

@@ -6,7 +6,7 @@ use mcs_runtime::problem::{Domain, Face, Form, Holds, Input, Jet, Origin, Output
 use super::curved::PullBack;
 use super::{Built, KernelSize};
 use crate::diagnostic::Diagnostic;
-use crate::graph::{Graph, Id, Program};
+use crate::graph::{Graph, Id, Op, Program};
 use crate::jit::JitKernel;
 use crate::limits;
 use crate::model::{Cell, Model, Subject, Symbol};
@@ -28,18 +28,21 @@ pub struct Account {
 /// What a form that runs in every iteration is for.
 #[derive(Clone, Copy)]
 pub struct Role {
-    name: &'static str,
+    /// `None` if only a hard problem runs it more than once a step.
+    name: Option<&'static str>,
     /// Whether it is compiled in single precision too.
     has_single: bool,
 }
 
 impl Role {
+    pub const UNLISTED: Option<Role> = Some(Role { name: None, has_single: false });
+
     pub fn in_double(name: &'static str) -> Option<Role> {
-        Some(Role { name, has_single: false })
+        Some(Role { name: Some(name), has_single: false })
     }
 
     pub fn in_both(name: &'static str) -> Option<Role> {
-        Some(Role { name, has_single: true })
+        Some(Role { name: Some(name), has_single: true })
     }
 }
 
@@ -167,7 +170,8 @@ impl Builder {
                 self.graph.add(periodic, affine)
             }),
             Symbol::Potential(jet) => {
-                self.input(Slot::Potential, Jet { order: jet.order, ..self.value(jet.component) })
+                let slot = if slot == Slot::Frozen { Slot::FrozenPotential } else { Slot::Potential };
+                self.input(slot, Jet { order: jet.order, ..self.value(jet.component) })
             }
             Symbol::Seed(jet) => self.input(Slot::Seed, jet),
             Symbol::Position(axis) if axis < n => self.graph.variable(Input::Position(axis)),
@@ -201,12 +205,14 @@ impl Builder {
 
     /// The derivative of `outputs` by the state, applied to a direction.
     pub fn linearise(&mut self, outputs: &Outputs) -> Outputs {
+        self.linearise_by(Slot::State, outputs)
+    }
+
+    pub fn linearise_by(&mut self, by: Slot, outputs: &Outputs) -> Outputs {
         let roots: Vec<Id> = outputs.0.values().copied().collect();
         let slopes = self.graph.forward(&roots, |graph, op| match op {
-            crate::graph::Op::Var(Input::Jet(Slot::State, jet)) => {
-                Some(graph.variable(Input::Jet(Slot::Direction, jet)))
-            }
-            crate::graph::Op::Var(Input::Cell(Slot::State, k)) => Some(graph.variable(Input::Cell(Slot::Direction, k))),
+            Op::Var(Input::Jet(slot, jet)) if slot == by => Some(graph.variable(Input::Jet(Slot::Direction, jet))),
+            Op::Var(Input::Cell(slot, k)) if slot == by => Some(graph.variable(Input::Cell(Slot::Direction, k))),
             _ => None,
         });
         Outputs(outputs.0.keys().copied().zip(slopes).filter(|&(_, slope)| slope != Id::ZERO).collect())
@@ -262,7 +268,8 @@ impl Builder {
             .map(|_| JitKernel::compile(&program))
             .transpose()
             .map_err(unsupported)?;
-        self.sizes.extend(role.map(|role| KernelSize { role: role.name, operations: program.operations() }));
+        let name = role.and_then(|role| role.name);
+        self.sizes.extend(name.map(|role| KernelSize { role, operations: program.operations() }));
         self.accounts.push(Account { subjects: subjects.to_vec(), region });
         let form = Form {
             kernel: Box::new(kernel),

@@ -1,12 +1,12 @@
 //! The potential energy and its derivatives: the chemical potential's terms, P, B and the tangent.
 
-use mcs_runtime::problem::{Energy, Input, Jet, Output, Reduction, Region, Slot, Term};
+use mcs_runtime::problem::{Energy, Input, Jet, Objectivity, Output, Reduction, Region, Slot, Term};
 
 use super::Built;
 use super::builder::{Builder, Outputs, Role, face_of};
 use crate::graph::Id;
 use crate::model::kinematics::determinant;
-use crate::model::{Cell, Located, Subject, Symbol};
+use crate::model::{Located, Subject};
 
 impl Subject {
     pub fn new(title: impl Into<String>, Located { value, span }: Located<Id>) -> Self {
@@ -14,7 +14,7 @@ impl Subject {
     }
 }
 
-fn is_state(input: Input) -> bool {
+pub fn is_state(input: Input) -> bool {
     matches!(input, Input::Jet(Slot::State, _) | Input::Cell(Slot::State, _))
 }
 
@@ -24,31 +24,6 @@ impl Builder {
         let (total, of_slopes) =
             (self.lower_one(total, Slot::State, region), face_of(region).map(|face| self.slope_energy(face)));
         self.graph.add(total, of_slopes.unwrap_or(Id::ZERO))
-    }
-
-    /// The tractions on a region, by the model's component.
-    pub fn tractions(&self, region: Region) -> Vec<(usize, Located<Id>)> {
-        let tractions = self.model.boundary.tractions.iter();
-        tractions
-            .filter(|((face, _), _)| Some(*face) == face_of(region))
-            .map(|(&(_, k), &traction)| (k, traction))
-            .collect()
-    }
-
-    /// The density of the loads' work. A load that depends on the state reads it from `slot`.
-    pub fn work(&mut self, region: Region, slot: Slot) -> Id {
-        let mut terms = Vec::new();
-        for (k, traction) in self.tractions(region) {
-            let u = self.model.graph.variable(Symbol::Field(Jet::value(k)));
-            terms.push((self.lower_one(traction.value, slot, region), self.lower_one(u, Slot::State, region)));
-        }
-        if let (Region::Volume, Some(Located { value: Cell::Stress(stress), .. })) = (region, self.model.cell.clone()) {
-            let n = self.domain.dimension;
-            for (k, stress) in self.lower(&stress, slot, region).into_iter().enumerate() {
-                terms.push((stress, self.mean_gradient(Slot::State, k / n, k % n)));
-            }
-        }
-        self.graph.dot(terms)
     }
 
     pub fn energy_subjects(&self, region: Region) -> Vec<Subject> {
@@ -90,8 +65,14 @@ impl Builder {
         self.graph.select(condition, value, nan)
     }
 
+    pub fn finite_or(&mut self, value: Id, otherwise: Id) -> Id {
+        let (size, infinity) = (self.graph.abs(value), self.graph.number(f64::INFINITY));
+        let is_finite = self.graph.less(size, infinity);
+        self.graph.select(is_finite, value, otherwise)
+    }
+
     pub fn energy_and_gradient(&mut self, region: Region) -> Outputs {
-        let (stored, work) = (self.stored_energy(region), self.work(region, Slot::Frozen));
+        let (stored, work) = (self.stored_energy(region), self.dead_work(region));
         let mut density = self.graph.sub(stored, work);
         let variation = self.first_variation(density);
         if let (Region::Volume, Some(ratio)) = (region, self.volume_ratio()) {
@@ -127,21 +108,31 @@ impl Builder {
         let mut energy = Energy {
             gradient: vec![],
             tangent: vec![],
+            following: vec![],
+            following_tangent: vec![],
             scales: vec![],
             loads: vec![],
             fence: self.fence()?,
-            rotates_freely: true,
+            objectivity: Objectivity::None,
             can_buckle: false,
+            has_steady_stiffness: true,
         };
-        let mut variations = Vec::new();
+        let (mut variations, mut densities) = (Vec::new(), Vec::new());
         for region in self.regions() {
             let (stored, subjects) = (self.stored_energy(region), self.energy_subjects(region));
             let outputs = self.energy_and_gradient(region);
             let mut variation = outputs.clone();
             variation.0.shift_remove(&Output::Energy);
             energy.gradient.extend(self.term(Role::in_both("energy and gradient"), region, &outputs, &subjects)?);
-            let (tangent, scales) = (self.linearise(&variation), self.scales(&variation, region, stored));
+            let tangent = self.linearise(&variation);
             energy.tangent.extend(self.term(Role::in_both("tangent's action"), region, &tangent, &subjects)?);
+            let following = self.following_force(region);
+            let following_tangent = self.linearise(&following);
+            energy.following.extend(self.term(None, region, &following, &subjects)?);
+            energy.following_tangent.extend(self.term(None, region, &following_tangent, &subjects)?);
+            let mut forces = variation.clone();
+            following.0.iter().for_each(|(&output, &force)| self.add_to(&mut forces, output, force));
+            let scales = self.scales(&forces, region, stored);
             energy.scales.extend(self.term(None, region, &scales, &subjects)?);
 
             for (&output, &slope) in &variation.0 {
@@ -149,10 +140,21 @@ impl Builder {
                     floats[jet.component] &= !self.graph.reads(&[slope], is_instant);
                 }
             }
-            energy.can_buckle |= !self.is_quadratic(stored, is_instant);
-            energy.rotates_freely &= self.is_objective(stored);
+            // A load that changes as the body moves holds it, as a spring does.
+            for input in self.graph.variables(&Vec::from_iter(following.0.values().copied())) {
+                if let Input::Jet(Slot::State, jet @ Jet { order: [0, 0, 0], .. }) = input {
+                    floats[jet.component] = false;
+                }
+            }
+            let stiffness = self.stiffness_inputs(stored, is_instant);
+            let is_fixed =
+                |input: &Input| matches!(input, Input::Position(_) | Input::Reduced(_) | Input::Jet(Slot::Geometry, _));
+            energy.can_buckle |= stiffness.iter().copied().any(is_instant);
+            energy.has_steady_stiffness &= stiffness.iter().all(is_fixed) && following.0.is_empty();
+            densities.push(stored);
             variations.push((region, variation, subjects));
         }
+        energy.objectivity = self.objectivity(&densities);
         for (region, variation, subjects) in variations {
             let mut loads = Outputs::default();
             for k in (0..floats.len()).filter(|&k| floats[k]) {
@@ -198,8 +200,8 @@ impl Builder {
         self.add_to(outputs, output, root);
     }
 
-    /// Whether the second derivatives by some inputs are free of those inputs.
-    fn is_quadratic(&mut self, density: Id, among: impl Fn(Input) -> bool) -> bool {
+    /// What the second derivatives by some inputs depend on.
+    fn stiffness_inputs(&mut self, density: Id, among: impl Fn(Input) -> bool) -> Vec<Input> {
         let mut inputs = self.graph.variables(&[density]);
         inputs.retain(|&input| among(input));
         let slopes = self.graph.gradient(density, &inputs);
@@ -209,65 +211,6 @@ impl Builder {
             crate::graph::Op::Var(input) => direction(input).map(|direction| graph.variable(direction)),
             _ => None,
         });
-        !self.graph.reads(&curvatures, among)
-    }
-
-    /// Whether the density is blind to rigid rotations, finite or infinitesimal: tested on
-    /// arbitrary states, by the work of its stresses along each rotation.
-    fn is_objective(&mut self, density: Id) -> bool {
-        let Some(kinematics) = self.model.kinematics() else { return true };
-        let n = self.domain.dimension;
-        let first = self.value(kinematics.first).component;
-        let variation = self.first_variation(density);
-        let stresses = variation.0.iter().filter_map(|(output, &slope)| match *output {
-            Output::Test(jet) if (first..first + n).contains(&jet.component) && jet.total_order() > 0 => {
-                Some((jet, slope))
-            }
-            _ => None,
-        });
-        let stresses: Vec<(Jet, Id)> = stresses.collect();
-        let roots: Vec<Id> = stresses.iter().map(|&(_, slope)| slope).collect();
-        let mut invariant = [true; 2];
-        for trial in 1..=8 {
-            let arbitrary = |input: Input| self.arbitrary(input, trial);
-            let values = self.graph.evaluate(&roots, arbitrary);
-            for (i, j) in (0..n).flat_map(|i| (0..i).map(move |j| (i, j))) {
-                for (finite, invariant) in [true, false].into_iter().zip(&mut invariant) {
-                    let works = stresses.iter().map(|&(jet, slope)| {
-                        let (other, sign) = match jet.component - first {
-                            own if own == i => (j, 1.0),
-                            own if own == j => (i, -1.0),
-                            _ => return 0.0,
-                        };
-                        let identity = f64::from(jet.total_order() == 1 && jet.order[other] == 1);
-                        let moved = if finite {
-                            arbitrary(Input::Jet(Slot::State, Jet { component: first + other, ..jet }))
-                        } else {
-                            0.0
-                        };
-                        sign * values[&slope] * (identity + moved)
-                    });
-                    let (net, gross) = works.fold((0.0, 0.0), |(net, gross), work| (net + work, gross + work.abs()));
-                    *invariant &= f64::is_nan(net) || f64::abs(net) <= 1e-9 * gross;
-                }
-            }
-        }
-        invariant.contains(&true)
-    }
-
-    /// A value of a plausible size that no two inputs or trials share.
-    fn arbitrary(&self, input: Input, trial: usize) -> f64 {
-        let fraction = |k: usize| (((k + 1) * (trial + 2)) as f64 * 0.754_877_666).fract();
-        match input {
-            Input::Jet(_, jet) => {
-                let fraction = fraction(jet.order.iter().fold(jet.component, |k, &n| 3 * k + usize::from(n)));
-                match jet.total_order() {
-                    0 => fraction,
-                    order => 0.1 * (fraction - 0.5) * self.domain.size[0].powi(1 - order as i32),
-                }
-            }
-            Input::Position(axis) => self.domain.origin[axis] + fraction(axis) * self.domain.size[axis],
-            _ => 0.0,
-        }
+        self.graph.variables(&curvatures)
     }
 }

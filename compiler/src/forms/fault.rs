@@ -6,6 +6,7 @@ use rustc_hash::FxHashMap;
 
 use super::Compiled;
 use super::builder::Builder;
+use super::loads::thawed;
 use crate::diagnostic::{Diagnostic, Report};
 use crate::graph::Id;
 use crate::number::short;
@@ -17,11 +18,15 @@ impl Compiled {
         let plain = Diagnostic::error(format!("{failure}, {when}"));
         let at_energies =
             |diagnostic: Diagnostic| model.energies.iter().take(6).fold(diagnostic, |d, energy| d.at(energy.span, ""));
+        let place = |position: [f64; 3]| {
+            let coordinates: Vec<String> =
+                position[..self.problem.domain.dimension].iter().map(|&x| short(x)).collect();
+            format!("X = [{}]", coordinates.join(", "))
+        };
+        let rough = "an energy with a jump or a kink, or a non-convex one without a gradient term, can cause this";
         let diagnostic = match &failure.cause {
             Cause::Undefined(fault) => {
-                let position: Vec<String> =
-                    fault.position[..self.problem.domain.dimension].iter().map(|&x| short(x)).collect();
-                self.builder.clone().explain(fault, &format!("{when}, at X = [{}]", position.join(", ")))
+                self.builder.clone().explain(fault, &format!("{when}, at {}", place(fault.position)))
             }
             Cause::Unbounded => at_energies(plain)
                 .help("the energy is unbounded below: check the sign of each highest power, and of each gradient term"),
@@ -41,11 +46,8 @@ impl Compiled {
                 };
                 plain.help("balance the loads, or prescribe the field on a face")
             }
-            Cause::TooFast => plain.help(
-                "the energy may have no minimum, so that the solution blows up, or the data may jump in time; fixed \
-                 steps pass over a jump",
-            ),
-            Cause::StiffSource => model
+            Cause::TooFast => plain.help("the energy may have no minimum, or a source may make the solution blow up"),
+            Cause::FastGrowth => model
                 .components
                 .iter()
                 .filter_map(|component| component.source)
@@ -57,9 +59,12 @@ impl Compiled {
             Cause::LinearSolver(_) | Cause::Petsc(_) => {
                 plain.help("see to PETSc's options; without any, the Jacobian is factorised")
             }
-            Cause::Unreadable(_) => plain,
-            Cause::Stalled | Cause::NotConverged(_) | Cause::Singular => at_energies(plain)
-                .help("an energy with a jump or a kink, or a non-convex one without a gradient term, can cause this"),
+            Cause::Unreadable(_) | Cause::Interrupted => plain,
+            Cause::Stalled { position, .. } => at_energies(plain).help(format!(
+                "its equation is furthest from being met at {}; {rough}, and so can a load that the body cannot bear",
+                place(*position)
+            )),
+            Cause::Singular => at_energies(plain).help(rough),
         };
         diagnostic.with(&model.sources)
     }
@@ -71,12 +76,7 @@ impl Builder {
         // A form reads the fields from one slot or the other; the source does not tell them apart.
         let mut known: FxHashMap<Input, f64> = FxHashMap::default();
         for &(input, value) in fault.inputs.iter().rev() {
-            let input = match input {
-                Input::Jet(Slot::Frozen, jet) => Input::Jet(Slot::State, jet),
-                Input::Cell(Slot::Frozen, k) => Input::Cell(Slot::State, k),
-                input => input,
-            };
-            known.insert(input, value);
+            known.insert(thawed(input), value);
         }
         // Forms of coefficients are not pulled back.
         let map =

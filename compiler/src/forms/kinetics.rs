@@ -1,4 +1,4 @@
-//! The rate equations' coefficients: mobilities, sources, influxes and reservoirs.
+//! The rate equations' coefficients, held at a frozen state: mobilities, sources, influxes and reservoirs.
 
 use std::collections::BTreeSet;
 
@@ -6,12 +6,15 @@ use mcs_runtime::problem::{Face, Input, Jet, Kinetics, Output, Reduction, Region
 
 use super::Built;
 use super::builder::{Builder, Outputs, Role};
-use crate::graph::{Binary, Graph, Id, Unary, Variable};
+use crate::graph::{Binary, Graph, Id, Op, Unary, Variable};
 use crate::model::{FieldKind, Flux, Located, Subject, Symbol};
 
 /// A reservoir exchanges this many times more easily than one element conducts, so its potential
 /// is met to a millionth of the drop across an element.
 const RESERVOIR: f64 = 1e6;
+/// Where the mobility vanishes at the face, it still exchanges this many times more easily than an
+/// element at a middling composition conducts. Otherwise an empty body would never start to fill.
+const DRY_RESERVOIR: f64 = 100.0;
 
 /// A symmetric matrix whose rows are the jets of potentials that drive fluxes.
 pub struct Onsager {
@@ -73,7 +76,7 @@ impl Builder {
         for (k, Located { value: flux, span }) in
             super::builder::face_of(region).into_iter().flat_map(|face| self.fluxes(face))
         {
-            let (Flux::Influx(value) | Flux::Reservoir(value)) = flux;
+            let value = flux.expression();
             subjects.push(Subject::new(format!("the boundary flux of `{}`", name(k)), Located { value, span }));
         }
         for (k, component) in self.model.components.iter().enumerate() {
@@ -99,8 +102,8 @@ impl Builder {
         for face in self.domain.clone().faces() {
             self.exchange(face, &mut kinetics, &mut general)?;
         }
-        let [mut rates, mut supply, mut transport, mut drag] = <[Outputs; 4]>::default();
-        let (mut subjects, mut varies, mut decay) = (self.kinetic_subjects(Region::Volume), false, Id::ZERO);
+        let [mut rates, mut supply, mut transport] = <[Outputs; 3]>::default();
+        let (mut subjects, mut varies, mut growth) = (self.kinetic_subjects(Region::Volume), false, Id::ZERO);
         for kind in [FieldKind::Conserved, FieldKind::Nonconserved] {
             let onsager = self.onsager(kind);
             let (jets, n) = (&onsager.jets, onsager.jets.len());
@@ -120,60 +123,69 @@ impl Builder {
                 if nonuniform {
                     let root = self.graph.unary(Unary::Sqrt, rate);
                     self.add_to(&mut rates, Output::MobilityRoot(self.own(jet)), root);
+                    let least = Output::Reduce(1 + self.own(jet).component, Reduction::Minimum);
+                    let least = rates.0.entry(least).or_insert(rate);
+                    *least = self.graph.min(*least, rate);
                 }
             }
 
-            let directions: Vec<Id> = jets.iter().map(|&jet| self.input(Slot::Direction, self.own(jet))).collect();
-            let components = self.of_kind(kind);
-            let sources: Vec<Id> = components
-                .iter()
-                .map(|&k| self.model.components[k].source.map_or(Id::ZERO, |source| source.value))
-                .collect();
-            let sources = self.lower(&sources, Slot::Frozen, Region::Volume);
-            let (operator, images, weighted) = if kind == FieldKind::Conserved {
-                let fluxes = matrix
-                    .chunks(n.max(1))
-                    .map(|row| self.graph.dot(row.iter().copied().zip(directions.iter().copied())));
-                (&mut transport, fluxes.collect(), sources.clone())
-            } else {
-                (&mut drag, solve(&mut self.graph, &matrix, &directions).0, solve(&mut self.graph, &matrix, &sources).0)
-            };
-            for (&jet, image) in jets.iter().zip(images).filter(|(jet, _)| general.contains(&jet.component)) {
-                self.add_to(operator, Output::Test(self.own(jet)), image);
+            let fluxes = self.onsager_fluxes(&onsager, &matrix, Slot::Direction);
+            for (&jet, flux) in jets.iter().zip(fluxes).filter(|(jet, _)| general.contains(&jet.component)) {
+                self.add_to(&mut transport, Output::Test(self.own(jet)), flux);
             }
-            for (n, k) in components.into_iter().enumerate() {
-                let slope = self.graph.partial(sources[n], Input::Jet(Slot::Frozen, self.value(k)));
-                let own = self.graph.neg(slope);
-                decay = self.graph.max(decay, own);
-                self.add_to(
-                    &mut supply,
-                    Output::Test(self.value(k)),
-                    if general.contains(&k) { weighted[n] } else { sources[n] },
-                );
+            for k in self.of_kind(kind) {
+                let Some(source) = self.model.components[k].source else { continue };
+                let source = self.lower_one(source.value, Slot::Frozen, Region::Volume);
+                self.add_to(&mut supply, Output::Test(self.value(k)), source);
+                let own = self.growth_rate(k, source);
+                growth = self.graph.max(growth, own);
             }
         }
-        varies |= self.graph.reads(&[decay], |input| input != Input::Time);
-        self.add_to(&mut rates, Output::Reduce(0, Reduction::Maximum), decay);
+        varies |= self.graph.reads(&[growth], |input| input != Input::Time);
+        self.add_to(&mut rates, Output::Reduce(0, Reduction::Maximum), growth);
         let anywhere = if varies { Region::Volume } else { Region::Point(self.domain.origin) };
         kinetics.rates.extend(self.term(None, anywhere, &rates, &subjects)?);
         kinetics.supply.extend(self.term(None, Region::Volume, &supply, &subjects)?);
         kinetics.transport.extend(self.term(Role::in_double("transport"), Region::Volume, &transport, &subjects)?);
-        kinetics.drag.extend(self.term(Role::in_double("drag"), Region::Volume, &drag, &subjects)?);
+        self.rate_equations(&mut kinetics, &general)?;
         Ok((kinetics, general))
     }
 
-    /// The condition that the matrix is positive definite; semidefinite will do if conserved.
+    /// The lowered `matrix` times the potentials in `slot`.
+    pub fn onsager_fluxes(&mut self, onsager: &Onsager, matrix: &[Id], slot: Slot) -> Vec<Id> {
+        let potentials: Vec<Id> = onsager.jets.iter().map(|&jet| self.input(slot, self.own(jet))).collect();
+        let rows = matrix.chunks(potentials.len().max(1));
+        rows.map(|row| self.graph.dot(row.iter().copied().zip(potentials.iter().copied()))).collect()
+    }
+
+    /// How fast a lowered source makes its own field grow, beyond what the energy takes back.
+    fn growth_rate(&mut self, k: usize, source: Id) -> Id {
+        let value = Jet::value(k);
+        let slope = self.graph.partial(source, Input::Jet(Slot::Frozen, self.own(value)));
+        if slope == Id::ZERO || self.model.components[k].kind == FieldKind::Conserved {
+            return slope;
+        }
+        let total = self.model.total_energy(false);
+        let curvature = (0..2).fold(total, |of, _| self.model.graph.partial(of, Symbol::Field(value)));
+        let lowered = self.lower(&[curvature, self.mobility(value, value)], Slot::Frozen, Region::Volume);
+        let decay = self.graph.mul(lowered[0], lowered[1]);
+        let decay = self.graph.max(decay, Id::ZERO);
+        self.graph.sub(slope, decay)
+    }
+
+    /// The condition that the matrix is positive semidefinite; definite, if a scheme divides by it.
     fn admissible(&mut self, onsager: &Onsager, kind: FieldKind, subjects: &mut Vec<Subject>) -> Id {
-        let (graph, n, conserved) = (&mut self.model.graph, onsager.jets.len(), kind == FieldKind::Conserved);
+        let may_vanish = kind == FieldKind::Conserved || self.model.solver.nitsche.is_none();
+        let (graph, n) = (&mut self.model.graph, onsager.jets.len());
         let mut matrix = onsager.entries.clone();
-        for a in (0..n).filter(|&a| conserved && (0..n).any(|b| b != a && onsager.entries[a * n + b] != Id::ZERO)) {
+        for a in (0..n).filter(|&a| may_vanish && (0..n).any(|b| b != a && onsager.entries[a * n + b] != Id::ZERO)) {
             // So that rounding does not condemn a matrix that is singular by design.
             matrix[a * n + a] = graph.scale(1.0 + 1e-10, matrix[a * n + a]);
         }
         let pivots = solve(graph, &matrix, &vec![Id::ZERO; n]).1;
         let mut all = Id::ONE;
         for (a, (pivot, jet)) in pivots.into_iter().zip(&onsager.jets).enumerate() {
-            let holds = graph.binary(if conserved { Binary::LessEq } else { Binary::Less }, Id::ZERO, pivot);
+            let holds = graph.binary(if may_vanish { Binary::LessEq } else { Binary::Less }, Id::ZERO, pivot);
             all = graph.binary(Binary::And, all, holds);
             let (k, value) = (jet.component, onsager.entries[a * n + a]);
             let complaint = if pivot == value {
@@ -190,8 +202,8 @@ impl Builder {
         self.lower_one(all, Slot::Frozen, Region::Volume)
     }
 
-    /// How much an influx that falls with c falls with mu. Left explicit, that dependence would be
-    /// unstable in long steps. A step's boundary layer has d mu/dc near |f''| + sqrt(kappa/(tau L)).
+    /// How much an influx that falls with c falls with mu, so that the minimiser's model holds in
+    /// long steps too. A step's boundary layer has d mu/dc near |f''| + sqrt(kappa/(tau L)).
     fn fall_through_the_field(&mut self, influx: Id, k: usize, face: Face) -> Id {
         let (region, value, across) = (Region::Face(face), Jet::value(k), Jet::value(k).along(face.axis));
         let slope = self.graph.partial(influx, Input::Jet(Slot::Frozen, self.own(value)));
@@ -211,6 +223,42 @@ impl Builder {
         if slope == Id::ZERO { Id::ZERO } else { graph.select(usable, ratio, Id::ZERO) }
     }
 
+    /// How easily a reservoir of component `k` exchanges through a face. It is held during a step.
+    pub fn reservoir_conductance(&mut self, k: usize, face: Face) -> Id {
+        let across = Jet::value(k).along(face.axis);
+        let mobility = self.lower_one(self.mobility(across, across), Slot::Frozen, Region::Face(face));
+        let mobility = self.graph.max(mobility, Id::ZERO);
+        let mut conductance = self.graph.scale(RESERVOIR, mobility);
+        if self.graph.reads(&[mobility], |input| input == Input::Jet(Slot::Frozen, self.value(k))) {
+            for composition in [0.5, 0.95] {
+                let value = Op::Var(Input::Jet(Slot::Frozen, self.value(k)));
+                let wet = self.graph.rewrite(&[mobility], |graph, op| (op == value).then(|| graph.number(composition)));
+                let wet = self.graph.scale(DRY_RESERVOIR, wet[0]);
+                let wet = self.finite_or(wet, Id::ZERO);
+                conductance = self.graph.max(conductance, wet);
+            }
+        }
+        self.graph.scale(self.domain.end_width(face).recip(), conductance)
+    }
+
+    /// Whether another conserved component's supply depends on the state as this influx does, as it
+    /// does when one species turns into the other.
+    fn is_exchange(&self, k: usize, influx: Id) -> bool {
+        let component = |symbol: Symbol| match symbol {
+            Symbol::Field(jet) | Symbol::Potential(jet) => Some(jet.component),
+            _ => None,
+        };
+        let read: Vec<usize> = self.model.graph.variables(&[influx]).into_iter().filter_map(component).collect();
+        let fluxes = self.model.boundary.fluxes.iter().filter_map(|(&(_, other), flux)| match flux.value {
+            Flux::Influx(value) if other != k => Some(value),
+            _ => None,
+        });
+        let others = self.of_kind(FieldKind::Conserved).into_iter().filter(|&other| other != k);
+        let sources = others.filter_map(|other| Some(self.model.components[other].source?.value));
+        let supplies: Vec<Id> = fluxes.chain(sources).collect();
+        self.model.graph.reads(&supplies, |symbol| component(symbol).is_some_and(|own| read.contains(&own)))
+    }
+
     /// An influx j(mu) is linearised about the frozen potential: j + beta (mu_frozen - mu).
     fn exchange(&mut self, face: Face, kinetics: &mut Kinetics, general: &mut BTreeSet<usize>) -> Built<()> {
         let region = Region::Face(face);
@@ -219,18 +267,19 @@ impl Builder {
             let jet = self.value(k);
             let (beta, inflow) = match flux.value {
                 Flux::Reservoir(potential) => {
-                    let across = Jet::value(k).along(face.axis);
-                    let mobility = self.lower_one(self.mobility(across, across), Slot::Frozen, region);
-                    let mobility = self.graph.max(mobility, Id::ZERO);
-                    let beta = self.graph.scale(RESERVOIR / self.domain.end_width(face), mobility);
+                    let beta = self.reservoir_conductance(k, face);
                     let potential = self.lower_one(potential, Slot::Frozen, region);
                     (beta, self.graph.mul(beta, potential))
                 }
+                // Linearised each on its own, the two sides of an exchange would not cancel.
+                Flux::Influx(influx) if self.is_exchange(k, influx) => {
+                    (Id::ZERO, self.lower_one(influx, Slot::Frozen, region))
+                }
                 Flux::Influx(influx) => {
                     let influx = self.lower_one(influx, Slot::Frozen, region);
-                    let slope = self.graph.partial(influx, Input::Jet(Slot::Potential, jet));
-                    // An influx that rises with the potential is unstable, and stays explicit.
-                    let (fall, frozen) = (self.graph.neg(slope), self.input(Slot::Potential, jet));
+                    let slope = self.graph.partial(influx, Input::Jet(Slot::FrozenPotential, jet));
+                    // The part that rises with the potential would make the model's matrix indefinite.
+                    let (fall, frozen) = (self.graph.neg(slope), self.input(Slot::FrozenPotential, jet));
                     let (direct, indirect) =
                         (self.graph.max(fall, Id::ZERO), self.fall_through_the_field(influx, k, face));
                     let beta = self.graph.add(direct, indirect);

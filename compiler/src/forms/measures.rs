@@ -1,11 +1,11 @@
 //! The columns of the series, and the shown quantities.
 
 use indexmap::IndexMap;
-use mcs_runtime::problem::{Column, Input, Jet, Measures, Output, Quantity, Reduction, Region, Shows, Slot};
+use mcs_runtime::problem::{Column, Form, Input, Jet, Measures, Output, Quantity, Reduction, Region, Shows, Slot};
 
 use super::Built;
 use super::builder::{Builder, Outputs};
-use crate::graph::Id;
+use crate::graph::{Binary, Id, Op};
 use crate::model::{FieldKind, Located, Subject, Symbol};
 
 /// The reductions that one pass computes.
@@ -78,7 +78,7 @@ impl Builder {
         }
 
         let regions = self.regions();
-        let work = self.integral(&mut plan, &regions, |builder, region| builder.work(region, Slot::State));
+        let work = self.integral(&mut plan, &regions, |builder, region| builder.work(region));
         let mut totals: IndexMap<String, Id> = IndexMap::from([("energy".to_owned(), self.graph.neg(work))]);
         for energy in self.model.energies.clone() {
             let over = if energy.on_surface { &regions[1..] } else { &regions[..1] };
@@ -101,16 +101,11 @@ impl Builder {
             slot: self.schedule(&mut plan, point, Reduction::Integral, value, Vec::new()),
         };
         let totals = totals.into_iter().map(column).collect();
-        let until = self
-            .model
-            .until
-            .map(|until| Located { value: self.model.graph.select(until.value, Id::ONE, Id::ZERO), ..until });
         let reports = self.model.reports.clone();
         let mut conclude = |title: String, of: Located<Id>| {
             let value = self.lower_one(of.value, Slot::State, point);
             self.schedule(&mut plan, point, Reduction::Integral, value, vec![Subject::new(title, of)])
         };
-        let until = until.map(|until| conclude("`until`".to_owned(), until));
         let reports = reports.into_iter().map(|report| Column {
             slot: conclude(
                 format!("the report `{}`", report.name),
@@ -119,6 +114,7 @@ impl Builder {
             name: report.name,
         });
         let reports = reports.collect();
+        let until = self.model.until.map(|until| self.until(until)).transpose()?;
 
         plan.passes.sort_by_key(|pass| pass.level);
         let mut terms = Vec::new();
@@ -126,6 +122,17 @@ impl Builder {
             terms.extend(self.term(None, pass.region, &pass.outputs, &pass.subjects)?);
         }
         Ok(Measures { terms, slots: plan.levels.len(), totals, reports, until })
+    }
+
+    fn until(&mut self, until: Located<Id>) -> Built<Form> {
+        let point = Region::Point(self.domain.origin);
+        let whole = self.lower_one(until.value, Slot::State, point);
+        let mut conditions = self.graph.reachable(&[whole]);
+        conditions.retain(|&id| matches!(self.graph.op(id), Op::Binary(Binary::Less | Binary::LessEq, ..)));
+        conditions.insert(0, whole);
+        let truth = |condition| (Output::Sample, self.graph.select(condition, Id::ONE, Id::ZERO));
+        let outputs: Vec<(Output, Id)> = conditions.into_iter().map(truth).collect();
+        self.raw_form(None, point, &outputs, &[Subject::new("`until`", until)])
     }
 
     pub fn shows(&mut self) -> Built<Shows> {

@@ -6,10 +6,14 @@ mod curved;
 mod energy;
 mod fault;
 mod kinetics;
+mod loads;
 mod measures;
 mod metric;
 mod nitsche;
+mod objectivity;
 mod point;
+mod rate_equations;
+mod schedule;
 mod start;
 #[cfg(test)]
 mod tests;
@@ -93,6 +97,7 @@ pub fn compile(model: &Model) -> Built<Compiled> {
         scheme,
         tolerance: model.solver.tolerance,
         time: model.time.clone(),
+        schedule: Box::new(builder.timetable()),
         measures: builder.measures()?,
         shows: builder.shows()?,
     };

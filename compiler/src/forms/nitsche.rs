@@ -51,8 +51,8 @@ impl Builder {
             let stored = self.stored_energy(region);
             let mut outputs = self.first_variation(stored);
             outputs.0.retain(|output, _| !matches!(output, Output::Test(jet) if conserved.iter().any(|&k| self.value(k).component == jet.component)));
-            for (k, traction) in self.tractions(region) {
-                let load = self.model.graph.neg(traction.value);
+            for (k, load) in [self.tractions(region), self.slope_fluxes(region)].concat() {
+                let load = self.model.graph.neg(load.value);
                 self.test(&mut outputs, Jet::value(k), load, region, &potentials);
             }
             match region {
@@ -213,8 +213,7 @@ impl Builder {
     fn face_terms(&mut self, outputs: &mut Outputs, face: Face, penalty: f64, potentials: &[Potential]) {
         let region = Region::Face(face);
         for (k, flux) in self.fluxes(face) {
-            let (Flux::Influx(influx) | Flux::Reservoir(influx)) = flux.value;
-            let outflux = self.model.graph.neg(influx);
+            let outflux = self.model.graph.neg(flux.value.expression());
             self.test(outputs, Jet::value(k), outflux, region, potentials);
         }
         for (own, other) in potentials.iter().flat_map(|own| potentials.iter().map(move |other| (own, other))) {

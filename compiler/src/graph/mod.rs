@@ -1,6 +1,7 @@
 //! An interned graph of scalar expressions. It knows no physics: `V` names the variables.
 
 mod derivative;
+mod interval;
 mod op;
 mod program;
 mod simplify;
@@ -16,6 +17,7 @@ use indexmap::IndexSet;
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use crate::table::Curve;
+pub use interval::Interval;
 pub use op::{Binary, CurveId, Id, Label, Lookup, Op, Unary};
 pub use program::Program;
 

@@ -12,7 +12,7 @@ impl Id {
     pub const ZERO: Id = Id(0);
     pub const ONE: Id = Id(1);
 
-    pub(super) fn new(index: usize) -> Self {
+    pub fn new(index: usize) -> Self {
         Id(index as u32)
     }
 

@@ -172,6 +172,13 @@ pub enum Flux {
     Reservoir(Id),
 }
 
+impl Flux {
+    pub fn expression(self) -> Id {
+        let (Flux::Influx(value) | Flux::Reservoir(value)) = self;
+        value
+    }
+}
+
 /// A square matrix, by rows.
 #[derive(Clone, Debug)]
 pub enum Cell {

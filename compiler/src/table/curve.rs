@@ -92,6 +92,19 @@ impl Curve {
         let piece = self.breaks.partition_point(|&start| start <= x);
         polynomial(&self.coefficients(order)[piece * order.terms()..][..order.terms()], x - self.origins[piece])
     }
+
+    /// The least and the greatest value between two arguments, among the data's own points and a few
+    /// more in each piece. NaN if the curve has no value there.
+    pub fn extremes(&self, order: Order, from: f64, to: f64) -> [f64; 2] {
+        const SAMPLES: usize = 4;
+        let [first, last] = [from, to].map(|x| self.breaks.partition_point(|&start| start <= x));
+        let ends = || [from].into_iter().chain(self.breaks[first..last].iter().copied()).chain([to]);
+        // Across many pieces, the points of the data tell enough.
+        let samples = if last - first > 16 { 1 } else { SAMPLES };
+        let within = |(a, b): (f64, f64)| (0..samples).map(move |k| a + (b - a) * k as f64 / samples as f64);
+        let values = ends().zip(ends().skip(1)).flat_map(within).chain([to]).map(|x| self.at(order, x));
+        values.fold([f64::NAN; 2], |[low, high], value| [low.min(value), high.max(value)])
+    }
 }
 
 pub fn polynomial(coefficients: &[f64], x: f64) -> f64 {

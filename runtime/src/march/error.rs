@@ -1,90 +1,115 @@
 //! The size of a time error, relative to each evolving field's own scale.
 //!
-//! The scale is the furthest that the field has been from its starting mean, in root mean square.
-//! So a tiny ripple on a large mean is followed as it grows, and a decayed one is let go. The
-//! instantaneous fields do not count: they may jump however short the step.
+//! The scale is the furthest that the field has been from its starting mean, in root mean square,
+//! so a tiny ripple on a large mean is followed as it grows. It shrinks as the field dies away,
+//! flattens or comes to rest, since what is left may grow again. The instantaneous fields do not
+//! count: they may jump however short the step.
 
 use super::levels::Level;
-use crate::Cause;
 use crate::algebra::dot;
-use crate::operator::Sources;
-use crate::problem::{Kind, Slot};
-use crate::ranks;
 use crate::solve::System;
 use crate::spline::Fields;
+
+/// The most that a scale shrinks in one step, so that it passes over a zero of what it follows.
+const SHRINK: f64 = 0.5;
+/// A field counts as at rest once its rate, kept up for this many times the time so far, would
+/// change it by less than its scale.
+const OUTLOOK: f64 = 30.0;
+/// Errors that count as rounding: a part of the field's present size, and of its greatest.
+const OF_SIZE: f64 = 3e-13;
+const OF_REACH: f64 = 1e-15;
+/// The reach of a field that starts from nothing. Its first steps err by a fixed part of it.
+const REACH_OF_NOTHING: f64 = 1e-5;
 
 #[derive(Clone)]
 pub struct ErrorGauge {
     fields: Vec<FieldScale>,
 }
 
-#[derive(Clone)]
+#[derive(Clone, Copy)]
 struct FieldScale {
     component: usize,
     starting_mean: f64,
     scale: f64,
+    furthest: f64,
+    /// The greatest root mean square so far.
+    reach: f64,
+    size: f64,
+}
+
+/// A step's error, for the worst field.
+#[derive(Clone, Copy)]
+pub struct Estimate {
+    /// Over what the tolerance allows.
+    pub error: f64,
+    /// Over the furthest that the field has been.
+    pub gross: f64,
+    pub order: usize,
 }
 
 impl ErrorGauge {
-    pub fn new(system: &System, first: &Level, end: f64) -> Result<Self, Cause> {
-        let sources = Sources::at(0.0).with(Slot::Frozen, &first.state).with(Slot::Potential, &first.potential);
-        let supply = system.rates(sources)?.supply;
-        let volume = system.mesh.volume();
-        let scale = |component: usize| {
-            let values = first.state.component(component);
-            let size = root_mean_square(system, values);
-            // A uniform field that is being filled or drained will soon vary by this much.
-            let driven = match system.problem.components[component].kind {
-                Kind::Conserved(_) => {
-                    ranks::total(supply.component(component).iter().map(|b| b.abs()).sum()) * end / volume
-                }
-                _ => 0.0,
-            };
-            FieldScale {
-                component,
-                starting_mean: dot(values, &system.mesh.integrals) / volume,
-                scale: (0.03 * driven.min(size.max(1.0))).max(1e-9 * size),
-            }
+    pub fn new(system: &System, first: &Level) -> Self {
+        let field = |component: usize| {
+            let (mean, variation) = mean_and_variation(system, first.state.component(component));
+            let size = mean.hypot(variation);
+            let reach = if size > 0.0 { size } else { REACH_OF_NOTHING };
+            FieldScale { component, starting_mean: mean, scale: variation, furthest: variation, reach, size }
         };
-        let mut gauge = ErrorGauge { fields: system.evolving().map(scale).collect() };
-        gauge.accept(system, first);
-        Ok(gauge)
+        ErrorGauge { fields: system.evolving().map(field).collect() }
     }
 
-    pub fn saved(&self) -> Vec<[f64; 2]> {
-        self.fields.iter().map(|field| [field.starting_mean, field.scale]).collect()
+    /// Each field's starting mean and scale, and its furthest and its reach.
+    pub fn saved(&self) -> (Vec<[f64; 2]>, Vec<[f64; 2]>) {
+        self.fields.iter().map(|field| ([field.starting_mean, field.scale], [field.furthest, field.reach])).unzip()
     }
 
-    pub fn restore(system: &System, saved: &[[f64; 2]]) -> Self {
-        let field =
-            |(component, &[starting_mean, scale]): (usize, &[f64; 2])| FieldScale { component, starting_mean, scale };
-        ErrorGauge { fields: system.evolving().zip(saved).map(field).collect() }
+    /// Without `extents`, the scales are from a release in which they never shrank.
+    pub fn restore(system: &System, scales: &[[f64; 2]], extents: &[[f64; 2]]) -> Self {
+        let field = |(n, (component, &[starting_mean, scale])): (usize, (usize, &[f64; 2]))| {
+            let [furthest, reach] = extents.get(n).copied().unwrap_or([scale, REACH_OF_NOTHING.min(scale)]);
+            FieldScale { component, starting_mean, scale, furthest, reach, size: 0.0 }
+        };
+        ErrorGauge { fields: system.evolving().zip(scales).enumerate().map(field).collect() }
     }
 
-    pub fn accept(&mut self, system: &System, level: &Level) {
-        for field in &mut self.fields {
-            field.scale = field.scale_with(system, level);
+    /// The gauge after a step.
+    pub fn after(&self, system: &System, before: &Level, level: &Level) -> Self {
+        let (change, outlook) = (level.state.minus(&before.state), OUTLOOK * level.time / (level.time - before.time));
+        let field = |field: &FieldScale| {
+            let (mean, variation) = mean_and_variation(system, level.state.component(field.component));
+            let (drift, stir) = mean_and_variation(system, change.component(field.component));
+            let (size, furthest) =
+                (mean.hypot(variation), field.furthest.max(variation.hypot(mean - field.starting_mean)));
+            let left = size.min(variation + outlook * drift.abs()).min(outlook * drift.hypot(stir));
+            // A field that hovers at a jump of its source never settles, however short the steps.
+            let left = if system.problem.kinetics.has_jumps { furthest } else { left };
+            let scale = left.max(SHRINK * field.scale).min(furthest);
+            FieldScale { scale, furthest, size, reach: field.reach.max(size), ..*field }
+        };
+        ErrorGauge { fields: self.fields.iter().map(field).collect() }
+    }
+
+    /// `noise` is what rounding leaves in each component when a step is solved.
+    pub fn estimate(
+        &self,
+        system: &System,
+        (error, order): (Fields, usize),
+        noise: &[f64],
+        tolerance: f64,
+    ) -> Estimate {
+        let mut worst = Estimate { error: 0.0, gross: 0.0, order };
+        for field in &self.fields {
+            let size = system.root_mean_square(error.component(field.component));
+            let rounding = OF_SIZE * field.size + OF_REACH * field.reach + 10.0 * noise[field.component];
+            worst.error = worst.error.max(size / (tolerance * field.scale + rounding));
+            worst.gross = worst.gross.max(size / (field.furthest + rounding));
         }
-    }
-
-    /// The worst field's error.
-    pub fn relative(&self, system: &System, level: &Level, error: &Fields) -> f64 {
-        let relative = |field: &FieldScale| {
-            let size = root_mean_square(system, error.component(field.component));
-            size / field.scale_with(system, level).max(f64::MIN_POSITIVE)
-        };
-        self.fields.iter().map(relative).fold(0.0, f64::max)
+        worst
     }
 }
 
-impl FieldScale {
-    fn scale_with(&self, system: &System, level: &Level) -> f64 {
-        let values = level.state.component(self.component);
-        let departure: Vec<f64> = values.iter().map(|value| value - self.starting_mean).collect();
-        root_mean_square(system, &departure).max(self.scale)
-    }
-}
-
-fn root_mean_square(system: &System, spline: &[f64]) -> f64 {
-    (dot(spline, &system.mesh.apply_mass(spline)) / system.mesh.volume()).sqrt()
+/// The mean, and the root mean square about it.
+fn mean_and_variation(system: &System, spline: &[f64]) -> (f64, f64) {
+    let mean = dot(spline, &system.mesh.integrals) / system.mesh.volume();
+    (mean, system.root_mean_square(&Vec::from_iter(spline.iter().map(|value| value - mean))))
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::solve::{Solution, System};
+use crate::solve::Solution;
 use crate::spline::Fields;
 
 #[derive(Clone)]
@@ -10,13 +10,13 @@ pub struct Level {
     pub time: f64,
     pub state: Fields,
     pub potential: Fields,
-    /// The order of the step that led here.
+    /// The order of the step that led here; 0 at the start, and after a switch.
     pub order: usize,
 }
 
 impl Level {
-    pub fn new(system: &System, time: f64, solution: Solution) -> Self {
-        Level { time, potential: system.potentials(&solution.force), state: solution.state, order: 0 }
+    pub fn new(time: f64, solution: Solution, order: usize) -> Self {
+        Level { time, potential: solution.potential, state: solution.state, order }
     }
 }
 

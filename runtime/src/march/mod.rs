@@ -8,25 +8,27 @@ mod observe;
 mod saved;
 mod snapshot;
 mod start;
+mod step;
+mod switch;
+mod until;
 
 use clock::Clock;
 use error::ErrorGauge;
-use levels::{Level, Levels};
+use levels::Levels;
+use step::{Candidate, Stepper, equilibrium};
+use switch::{is_switch, just_after};
+use until::{Reading, Until};
 
 use crate::algebra::largest;
-use crate::problem::{Problem, Scheme, Stepping, Time};
-use crate::solve::{Habits, Step, System, minimise_step, newton_step, relax};
-use crate::{Cause, Failure};
+use crate::problem::Problem;
+use crate::solve::{Habits, System};
+use crate::{Cause, Failure, Monitor};
 
 pub use memory::memory_estimate;
 pub use observe::Row;
 pub use snapshot::{Snapshot, Values};
 pub use start::starting_fields;
 
-/// Default solver tolerances.
-const STATIC_TOLERANCE: f64 = 1e-8;
-const LOADING_TOLERANCE: f64 = 1e-5;
-const STEP_TOLERANCE: f64 = 3e-3;
 /// A field this large is sliding down an energy without a minimum.
 const RUNAWAY: f64 = 1e40;
 
@@ -37,6 +39,8 @@ pub struct Simulation<'p> {
     gauge: ErrorGauge,
     habits: Habits,
     row: Row,
+    /// What was measured on the last level.
+    slots: Vec<f64>,
     frame_due: bool,
     /// Whether `until` has come true.
     stopped: bool,
@@ -45,27 +49,29 @@ pub struct Simulation<'p> {
 impl<'p> Simulation<'p> {
     /// Builds the starting state and brings its instantaneous fields into equilibrium.
     pub fn start(problem: &'p Problem) -> Result<Self, Failure> {
-        let system = System::new(problem);
-        let default = if problem.time.is_some() { LOADING_TOLERANCE } else { STATIC_TOLERANCE };
-        let tolerance = problem.tolerance.map_or(default, |chosen| match problem.time {
-            Some(_) => chosen.min(default),
-            None => chosen,
-        });
-        let solution = relax(&system, 0.0, starting_fields(&system)?, tolerance)?;
-        let level = Level::new(&system, 0.0, solution);
-        let controlled = problem.time.as_ref().filter(|time| matches!(time.stepping, Stepping::Controlled { .. }));
-        let gauge = ErrorGauge::new(&system, &level, controlled.map_or(0.0, |time| time.end))?;
-        let (row, stop) = observe::measure(&system, &level, 0, 0.0)?;
+        Simulation::start_monitored(problem, Monitor::default())
+    }
+
+    pub fn start_monitored(problem: &'p Problem, monitor: Monitor) -> Result<Self, Failure> {
+        let (mut system, mut habits) = (System::new(problem), Habits::default());
+        system.monitor = monitor;
+        let level = equilibrium(&system, starting_fields(&system)?, [0.0; 2], 0, &mut habits)?;
+        let slots = observe::reduce(&system, &level)?;
         Ok(Simulation {
+            gauge: ErrorGauge::new(&system, &level),
+            row: Row::new(&system, &slots, 0, 0.0, 0.0),
+            stopped: is_over(problem, 0.0, &slots),
             levels: Levels::new(vec![level]),
             clock: problem.time.clone().map(Clock::new),
-            stopped: stop,
-            habits: Habits::default(),
             frame_due: true,
             system,
-            gauge,
-            row,
+            habits,
+            slots,
         })
+    }
+
+    pub fn set_monitor(&mut self, monitor: Monitor) {
+        self.system.monitor = monitor;
     }
 
     /// The numbers of the last accepted step.
@@ -90,98 +96,59 @@ impl<'p> Simulation<'p> {
 
     /// Takes one accepted step. After a failure the simulation still holds the last good one.
     pub fn advance(&mut self) -> Result<(), Failure> {
-        let habits = self.habits;
-        self.try_to_advance().inspect_err(|_| self.habits = habits)
+        let now = self.levels.last().time;
+        self.try_to_advance().map_err(|cause| {
+            // A run that is resumed makes these passes again.
+            self.system.mesh.take_passes();
+            Failure { cause, time: Some(now) }
+        })
     }
 
-    fn try_to_advance(&mut self) -> Result<(), Failure> {
-        let now = self.levels.last().time;
-        let fail = |cause| Failure { cause, time: Some(now) };
-        let Some(mut clock) = self.clock.clone() else {
+    fn try_to_advance(&mut self) -> Result<(), Cause> {
+        let (system, problem, now) = (&self.system, self.system.problem, self.levels.last().time);
+        let (Some(mut clock), mut habits, number) = (self.clock.clone(), self.habits, self.row.step + 1) else {
             return Ok(());
         };
-        let level = loop {
-            let time = clock.propose(now);
-            let attempt = self.attempt(&clock.plan, time).and_then(|level| {
-                let error = self.estimate(&clock.plan, &level)?;
-                Ok((level, error))
-            });
-            match attempt {
-                Ok((level, error)) if clock.judge(now, time, error).map_err(fail)? => break level,
-                Ok(_) => {}
-                Err(cause) => clock.subdivide(now, time, cause).map_err(fail)?,
-            }
+        // What came before a switch says nothing of what comes after it.
+        let mut afresh = None;
+        if is_switch(problem, now) {
+            let state = self.levels.last().state.clone();
+            let level = equilibrium(system, state, [now, just_after(problem, now)], number, &mut habits)?;
+            afresh = Some(Levels::new(vec![level]));
+            clock.longest = 0.0;
+        }
+        let levels = afresh.as_ref().unwrap_or(&self.levels);
+        let mut stepper = Stepper {
+            system,
+            levels,
+            slots: &self.slots,
+            gauge: &self.gauge,
+            habits: &mut habits,
+            clock: &mut clock,
+            number,
         };
+        let Candidate { level, gauge, slots, is_last, .. } = stepper.take()?;
         if largest(&level.state) > RUNAWAY {
-            return Err(fail(Cause::Unbounded));
+            return Err(Cause::Unbounded);
         }
-        let step = self.row.step + 1;
-        let (row, stop) = observe::measure(&self.system, &level, step, level.time - now).map_err(fail)?;
-        self.stopped = stop;
-        self.frame_due = stop || level.time >= clock.plan.end || clock.passes_frame(now, level.time);
-        self.gauge.accept(&self.system, &level);
+        self.slots = if slots.is_empty() { observe::reduce(system, &level)? } else { slots };
+        self.row = Row::new(system, &self.slots, number, level.time, level.time - now);
+        self.stopped = is_last || is_over(problem, level.time, &self.slots);
+        self.frame_due = self.stopped || level.time >= clock.plan.end || clock.passes_frame(now, level.time);
+        if let Some(levels) = afresh {
+            self.levels = levels;
+        }
         self.levels.push(level);
-        (self.row, self.clock) = (row, Some(clock));
+        (self.gauge, self.habits, self.clock) = (gauge, habits, Some(clock));
         Ok(())
-    }
-
-    /// BDF2 if it can be used, and backward Euler from the last state if that fails.
-    fn attempt(&mut self, plan: &Time, time: f64) -> Result<Level, Cause> {
-        if plan.order == 2
-            && self.levels.allow_second_order(time)
-            && let Ok(level) = self.solve(time, 2)
-        {
-            return Ok(level);
-        }
-        self.solve(time, 1)
-    }
-
-    fn solve(&mut self, time: f64, order: usize) -> Result<Level, Cause> {
-        let (system, levels) = (&self.system, &self.levels);
-        let (tau, past) = levels.backward_difference(time, order);
-        let frozen = levels.extrapolate(time, order - 1, |level| &level.state);
-        let potential = levels.extrapolate(time, order - 1, |level| &level.potential);
-        let step =
-            Step { time, tau, past: &past, previous: &levels.last().state, frozen: &frozen, potential: &potential };
-        // Backward Euler starts from the last state: it is feasible, and from it the energy cannot rise.
-        let mut start = frozen.clone();
-        if system.constraints_move() {
-            start.add(1.0, &system.lift(step.sources(), &start)?);
-        }
-        let tolerance = system.problem.tolerance.unwrap_or_else(|| step_tolerance(system));
-        let solution = match &system.problem.scheme {
-            Scheme::Mixed => minimise_step(system, step, start, tolerance, &mut self.habits)?,
-            Scheme::Newton { residual, jacobian } => newton_step(system, step, (residual, jacobian), start, tolerance)?,
-        };
-        Ok(Level { order, ..Level::new(system, time, solution) })
-    }
-
-    /// The step's error relative to the tolerance, and the order of that estimate.
-    fn estimate(&mut self, plan: &Time, level: &Level) -> Result<Option<(f64, usize)>, Cause> {
-        let Stepping::Controlled { tolerance } = plan.stepping else {
-            return Ok(None);
-        };
-        let (error, order) = match self.levels.local_error(level) {
-            Some(estimate) => estimate,
-            None => {
-                // The first step has no past to compare with: compare it with its own first half.
-                let first = self.levels.last().clone();
-                let half = self.solve(0.5 * (first.time + level.time), 1)?;
-                let mut error = level.state.minus(&half.state);
-                error.add(1.0, &first.state.minus(&half.state));
-                (error, 1)
-            }
-        };
-        Ok(Some((self.gauge.relative(&self.system, level, &error) / tolerance, order)))
     }
 }
 
-/// A step's tolerance is relative to its distance from the extrapolated state. That is of the order
-/// of the time error, and may be loose, unless loads drive the instantaneous fields.
-fn step_tolerance(system: &System) -> f64 {
-    match system.evolving().count() {
-        0 => STATIC_TOLERANCE,
-        evolving if evolving < system.problem.components.len() && system.loads_move() => LOADING_TOLERANCE,
-        _ => STEP_TOLERANCE,
-    }
+/// Whether `until` holds at a time, or just after it, as `t > 1` does at 1.
+fn is_over(problem: &Problem, time: f64, slots: &[f64]) -> bool {
+    let holds = |until: &Until, time: f64| until.holds(&Reading { time, slots: slots.to_vec() });
+    let until = problem.measures.until.as_ref().map(Until);
+    until.is_some_and(|until| {
+        holds(&until, time) || is_switch(problem, time) && holds(&until, just_after(problem, time))
+    })
 }

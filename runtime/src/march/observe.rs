@@ -40,17 +40,11 @@ pub fn reduce(system: &System, level: &Level) -> Result<Vec<f64>, Cause> {
     Ok(slots)
 }
 
-/// The row of a state, and whether the run is to stop there.
-pub fn measure(system: &System, level: &Level, step: usize, dt: f64) -> Result<(Row, bool), Cause> {
-    let (measures, slots) = (&system.problem.measures, reduce(system, level)?);
-    let read = |columns: &[Column]| columns.iter().map(|column| slots[column.slot]).collect();
-    let row = Row {
-        step,
-        time: level.time,
-        dt,
-        totals: read(&measures.totals),
-        evaluations: system.mesh.take_passes(),
-        reports: read(&measures.reports),
-    };
-    Ok((row, measures.until.is_some_and(|slot| slots[slot] != 0.0)))
+impl Row {
+    pub(super) fn new(system: &System, slots: &[f64], step: usize, time: f64, dt: f64) -> Self {
+        let measures = &system.problem.measures;
+        let read = |columns: &[Column]| columns.iter().map(|column| slots[column.slot]).collect();
+        let (totals, reports) = (read(&measures.totals), read(&measures.reports));
+        Row { step, time, dt, totals, evaluations: system.mesh.take_passes(), reports }
+    }
 }

@@ -6,17 +6,18 @@ use std::path::Path;
 use super::clock::Clock;
 use super::error::ErrorGauge;
 use super::levels::{Level, Levels};
-use super::{Simulation, observe};
+use super::{Row, Simulation, observe};
 use crate::problem::Problem;
 use crate::ranks;
-use crate::solve::{Habits, SaddleWatch, System};
+use crate::solve::{Habits, SaddleWatch, Softness, System};
 use crate::store::checkpoint::{Checkpoint, Run};
-use crate::store::header::{Header, SavedLevel, SavedMesh, SavedSolver, Written};
+use crate::store::header::{Header, SavedLevel, SavedMesh, SavedSoftness, SavedSolver, Written};
 
 impl<'p> Simulation<'p> {
     /// Writes a checkpoint into a folder. Only the first rank's arguments count.
     pub fn save(&self, folder: &Path, declarations: Vec<(String, String)>, written: Written) -> io::Result<()> {
-        let (problem, Habits { watch, single_error, keeps_to_double }) = (self.system.problem, self.habits);
+        let Habits { watch, single_error, keeps_to_double, softness, has_factors, newton_streak } = self.habits;
+        let (problem, (scales, extents)) = (self.system.problem, self.gauge.saved());
         let mut runs = Vec::new();
         for Level { state, potential, .. } in self.levels.iter() {
             runs.extend((0..state.components()).map(|k| Run::Spline(state.component(k))));
@@ -35,12 +36,20 @@ impl<'p> Simulation<'p> {
             stopped: self.stopped,
             next_step: self.clock.as_ref().map_or(0.0, |clock| clock.wanted),
             longest_step: self.clock.as_ref().map_or(0.0, |clock| clock.longest),
-            scales: self.gauge.saved(),
+            scales,
+            extents,
             solver: SavedSolver {
                 steps_unprobed: watch.unchecked,
                 probe_margin: watch.margin,
                 single_error,
                 keeps_to_double,
+                softness: softness.age.map(|age| SavedSoftness {
+                    least_curvature: softness.least_curvature,
+                    age,
+                    tau: softness.tau,
+                }),
+                has_factors,
+                newton_streak,
             },
         };
         Checkpoint::write(folder, &header, &self.system.mesh.part, &runs)
@@ -59,20 +68,36 @@ impl<'p> Simulation<'p> {
         }
         let levels = ranks::agree(read_levels(&system, checkpoint).map_err(|error| error.to_string()), |why| why)?;
         let dt = levels.get(1).map_or(0.0, |before| levels[0].time - before.time);
-        let SavedSolver { steps_unprobed, probe_margin, single_error, keeps_to_double } = header.solver;
+        let SavedSolver {
+            steps_unprobed,
+            probe_margin,
+            single_error,
+            keeps_to_double,
+            softness,
+            has_factors,
+            newton_streak,
+        } = header.solver;
+        let softness = softness.map_or_else(Softness::default, |SavedSoftness { least_curvature, age, tau }| {
+            Softness { least_curvature, age: Some(age), tau }
+        });
+        let slots = observe::reduce(&system, &levels[0]).map_err(|cause| cause.to_string())?;
         Ok(Simulation {
-            row: observe::measure(&system, &levels[0], header.step, dt).map_err(|cause| cause.to_string())?.0,
+            row: Row::new(&system, &slots, header.step, levels[0].time, dt),
+            slots,
             levels: Levels::new(levels),
             clock: problem.time.clone().map(|plan| Clock {
                 plan,
                 wanted: header.next_step,
                 longest: header.longest_step,
             }),
-            gauge: ErrorGauge::restore(&system, &header.scales),
+            gauge: ErrorGauge::restore(&system, &header.scales, &header.extents),
             habits: Habits {
                 watch: SaddleWatch { unchecked: steps_unprobed, margin: probe_margin },
                 single_error,
                 keeps_to_double,
+                softness,
+                has_factors,
+                newton_streak,
             },
             frame_due: false,
             stopped: header.stopped,

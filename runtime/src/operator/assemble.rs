@@ -4,22 +4,42 @@
 use sprs::{CsMat, TriMat};
 
 use super::{Mesh, Numbering, Sources};
-use crate::problem::{Input, Output, Slot, Term};
+use crate::problem::{Input, Slot, Term};
 use crate::spline::{Axis, Fields};
 
-/// This rank's rows of the matrix of `terms`, which are linear in [`Slot::Direction`], with each
-/// unknown in its `units`. The rows of cell unknowns are taken from their columns, so the terms must
-/// be symmetric if there are any.
-pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, numbering: &Numbering, units: &Fields) -> CsMat<f64> {
+/// A linear operator that reaches no further than the basis functions do.
+pub struct Operator<'a> {
+    /// Its action on a vector that is zero outside the given component. The cell counts as one more.
+    pub apply: &'a dyn Fn(usize, &Fields) -> Fields,
+    /// The cell's rows are taken from its columns, by symmetry. For a component's column, this gives
+    /// the component whose rows mirror it, if the cell's equations depend on it at all.
+    pub mirrors_cell: &'a dyn Fn(usize) -> Option<usize>,
+}
+
+/// The matrix of `terms`, which are linear in [`Slot::Direction`], and symmetric if there is a cell.
+pub fn assemble_terms(
+    mesh: &Mesh,
+    terms: &[Term],
+    sources: Sources,
+    numbering: &Numbering,
+    units: &Fields,
+) -> CsMat<f64> {
+    let apply = |component: usize, probe: &Fields| {
+        let is_read = |input: &Input| match input {
+            Input::Jet(Slot::Direction, jet) => jet.component == component,
+            input => matches!(input, Input::Cell(Slot::Direction, _)) && component == units.components(),
+        };
+        let is_read = terms.iter().flat_map(|term| &term.form.inputs).any(is_read);
+        mesh.apply(if is_read { terms } else { &[] }, sources.with(Slot::Direction, probe), units)
+    };
+    assemble(mesh, Operator { apply: &apply, mirrors_cell: &Some }, numbering, units)
+}
+
+/// This rank's rows of an operator's matrix, with each unknown in its `units`.
+pub fn assemble(mesh: &Mesh, operator: Operator, numbering: &Numbering, units: &Fields) -> CsMat<f64> {
     let colourings = mesh.axes.each_ref().map(Colouring::new);
     let [cx, cy, cz] = colourings.each_ref().map(|colouring| colouring.owners.len());
     let (size, splines) = (mesh.size(), units.len() - units.cell().len());
-    let apply = |probe: &Fields| mesh.apply(terms, sources.with(Slot::Direction, probe), units);
-    let is_read = |&component: &usize| {
-        let mut inputs = terms.iter().flat_map(|term| &term.form.inputs);
-        numbering.has_unknowns(component)
-            && inputs.any(|input| matches!(input, Input::Jet(Slot::Direction, jet) if jet.component == component))
-    };
     let mut matrix = TriMat::new((numbering.own.len(), numbering.total));
 
     for colour in 0..cx * cy * cz {
@@ -30,12 +50,14 @@ pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, numbering: &Numbe
             Some([i?, j?, k?])
         };
         let owners: Vec<Option<[usize; 3]>> = (0..size).map(owner).collect();
-        for component in (0..units.components()).filter(is_read) {
+        for component in (0..units.components()).filter(|&component| numbering.has_unknowns(component)) {
             let mut probe = units.zeros_like();
             for flat in (0..size).filter(|&flat| owners[flat] == Some(mesh.part.indices(flat))) {
                 probe.component_mut(component)[flat] = units.component(component)[flat];
             }
-            for (entry, &value) in apply(&probe)[..splines].iter().enumerate().filter(|entry| *entry.1 != 0.0) {
+            for (entry, &value) in
+                (operator.apply)(component, &probe)[..splines].iter().enumerate().filter(|entry| *entry.1 != 0.0)
+            {
                 let column = owners[entry % size].and_then(|owner| numbering.of(component, owner));
                 numbering.rows[entry]
                     .zip(column)
@@ -44,17 +66,14 @@ pub fn assemble(mesh: &Mesh, terms: &[Term], sources: Sources, numbering: &Numbe
             }
         }
     }
-    let tests_cell =
-        terms.iter().flat_map(|term| &term.form.outputs).any(|output| matches!(output, Output::CellTest(_)));
-    for (unknown, column) in (splines..units.len()).filter(|_| tests_cell).filter_map(|k| Some((k, numbering.rows[k]?)))
-    {
+    for (unknown, column) in (splines..units.len()).filter_map(|k| Some((k, (*numbering.rows.get(k)?)?))) {
         let mut probe = units.zeros_like();
         probe[unknown] = 1.0;
-        for (entry, &value) in apply(&probe).iter().enumerate() {
-            let Some(row) = numbering.rows[entry] else { continue };
-            matrix.add_triplet(row, column, value * units[unknown]);
-            if entry < splines {
-                matrix.add_triplet(column, row, value * units[entry]);
+        let image = (operator.apply)(units.components(), &probe);
+        for (entry, row) in numbering.rows.iter().enumerate().filter_map(|(entry, row)| Some((entry, (*row)?))) {
+            matrix.add_triplet(row, column, image[entry] * units[unknown]);
+            if let Some(mirror) = (entry < splines).then(|| (operator.mirrors_cell)(entry / size)).flatten() {
+                matrix.add_triplet(column, row, image[mirror * size + entry % size] * units[entry]);
             }
         }
     }

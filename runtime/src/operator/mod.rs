@@ -25,7 +25,7 @@ use crate::problem::{Domain, Face, Fault, Form, Metric, Output, Region, Slot, Te
 use crate::ranks::Part;
 use crate::spline::{Axis, Fields, Grid, Seen};
 
-pub use assemble::assemble;
+pub use assemble::{Operator, assemble, assemble_terms};
 pub use geometry::Geometry;
 pub use numbering::{Followers, Numbering};
 pub use sweep::{Block, Point};
@@ -37,7 +37,7 @@ pub struct Sources<'a> {
     pub rate: f64,
     pub precision: Precision,
     pub reduced: &'a [f64],
-    slots: [Option<&'a Fields>; 6],
+    slots: [Option<&'a Fields>; 7],
     /// A patch's weight for each coefficient.
     weights: Option<&'a [f64]>,
 }

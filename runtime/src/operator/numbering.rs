@@ -41,7 +41,7 @@ pub struct Numbering {
 }
 
 impl Numbering {
-    /// The cell's unknowns come last. Only `verify` numbers any, and it runs alone.
+    /// The cell's unknowns come last. They can be numbered only on a single rank.
     pub fn new(part: &Part, components: impl Iterator<Item = [Followers; 3]>, cell_unknowns: usize) -> Self {
         let layout = part.layout.clone();
         let along: Vec<_> = components.map(|axes| [0, 1, 2].map(|a| Along::new(&layout, a, &axes[a]))).collect();

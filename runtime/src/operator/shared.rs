@@ -20,7 +20,7 @@ impl Mesh {
         let plans: Vec<Plan> = jobs.iter().map(|(_, form)| Plan::new(form)).collect();
         let halo = self.part.halo.as_deref().filter(|_| !jobs.is_empty());
         let inputs = Vec::from_iter(jobs.iter().flat_map(|(_, form)| &form.inputs).copied());
-        let widened = [0, 1, 2, 3, 4].map(|slot| self.widen(halo?, slot, sources.slots[slot]?, &inputs));
+        let widened = [0, 1, 2, 3, 4, 5].map(|slot| self.widen(halo?, slot, sources.slots[slot]?, &inputs));
         let mut sources = sources;
         sources.slots.iter_mut().zip(&widened).for_each(|(slot, wide)| *slot = wide.as_ref().or(*slot));
         if let Some(Geometry { net, weights }) = self.wide_geometry.as_ref().or(self.geometry.as_ref()) {

@@ -126,7 +126,9 @@ fn the_assembled_matrix_acts_like_the_operator() {
         let scale = largest(&rest);
         let all = (0..2).map(|_| mesh.part.listed().map(|functions| functions.into_iter().map(Some).collect()));
         // With x for the units, each row sums to its entry of the product.
-        for (value, (row, _)) in &assemble(&mesh, &terms, Sources::at(0.0), &Numbering::new(&mesh.part, all, 0), &x) {
+        for (value, (row, _)) in
+            &assemble_terms(&mesh, &terms, Sources::at(0.0), &Numbering::new(&mesh.part, all, 0), &x)
+        {
             rest[row] -= value;
         }
         assert!(largest(&rest) < 1e-13 * scale, "{:?}", mesh.domain);

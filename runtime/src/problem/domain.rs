@@ -48,6 +48,11 @@ impl Domain {
         stretch.unwrap_or(1.0) * self.spacing(axis)
     }
 
+    /// The box's longest side.
+    pub fn extent(&self) -> f64 {
+        self.size[..self.dimension].iter().copied().fold(0.0, f64::max)
+    }
+
     /// The widest element's width in the box.
     pub fn spacing(&self, axis: usize) -> f64 {
         let widest = self.breaks[axis].windows(2).map(|pair| pair[1] - pair[0]).reduce(f64::max);

@@ -56,6 +56,8 @@ pub enum Slot {
     Frozen,
     /// The chemical potentials.
     Potential,
+    /// The same, extrapolated and held as [`Self::Frozen`] is.
+    FrozenPotential,
     /// The problem's seeds; a jet's component is then a seed's index.
     Seed,
     /// A patch's coordinates from its centre, then the constant 1. On a patch every slot gives

@@ -34,6 +34,8 @@ pub struct Problem {
     pub tolerance: Option<f64>,
     /// `None` for a static problem.
     pub time: Option<Time>,
+    /// How the data vary in time.
+    pub schedule: Box<dyn Schedule>,
     pub measures: Measures,
     pub shows: Shows,
 }
@@ -91,7 +93,7 @@ impl Kind {
 pub enum Mobility {
     /// The same everywhere, diagonal and uncoupled, so the modes of the box diagonalise it.
     Uniform,
-    /// Applied through [`Kinetics::transport`] or [`Kinetics::drag`].
+    /// Applied through [`Kinetics::transport`].
     General,
 }
 
@@ -134,37 +136,67 @@ pub enum Holds {
     Slope,
 }
 
-/// The total potential energy, the work of the loads included.
+/// The total potential energy, with the work of the dead loads, and the loads that have no potential.
 pub struct Energy {
     /// The energy and its derivatives by each jet.
     pub gradient: Vec<Term>,
     /// The tangent's action on [`Slot::Direction`].
     pub tangent: Vec<Term>,
+    /// What the loads that follow the state add to the gradient.
+    pub following: Vec<Term>,
+    /// Their derivative's action on [`Slot::Direction`].
+    pub following_tangent: Vec<Term>,
     /// [`Output::Curvature`] and [`Output::Force`] for each jet; they scale the preconditioner.
     pub scales: Vec<Term>,
-    /// The external forces on floating components, to check that they balance.
+    /// The dead loads on floating components, to check that they balance.
     pub loads: Vec<Term>,
     /// A penalty on det F near zero, of the strength that [`Input::Reduced`] gives, with its
     /// derivatives and the least det F. It steers a search that has run into folded states.
     pub fence: Vec<Term>,
-    /// Whether a rigid rotation leaves the stored energy unchanged.
-    pub rotates_freely: bool,
+    pub objectivity: Objectivity,
     /// Whether it is more than quadratic in the instantaneous fields, and so can have saddles.
     pub can_buckle: bool,
+    /// Whether the tangent among the instantaneous fields depends on position alone.
+    pub has_steady_stiffness: bool,
 }
 
-/// The rate equations. Their coefficients read [`Slot::Frozen`] and [`Slot::Potential`].
+/// The rigid rotations that leave the stored energy unchanged.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Objectivity {
+    None,
+    Infinitesimal,
+    Finite,
+}
+
+/// The rate equations: the rate of each evolving component is its gain less its flux.
 #[derive(Default)]
 pub struct Kinetics {
-    /// [`Output::Mobility`], not finite where a mobility is inadmissible; and as an
-    /// [`Output::Reduce`], the fastest rate at which a source makes its own field decay.
+    /// The mobility times the potential, with what reservoirs draw off. It leaves out nonconserved
+    /// components of uniform mobility. Like the gain, it reads [`Slot::State`] and [`Slot::Potential`].
+    pub flux: Vec<Term>,
+    /// Sources and influxes.
+    pub gain: Vec<Term>,
+    /// The derivative of the flux less the gain by the state, times [`Slot::Direction`].
+    pub by_state: Vec<Term>,
+    /// The same by the potentials.
+    pub by_potential: Vec<Term>,
+    /// Whether a mobility, a source or a face's flux depends on the state or the potentials.
+    pub is_coupled: bool,
+    /// Whether one of those jumps as the state changes. The side of the jump is read from
+    /// [`Slot::Frozen`] and [`Slot::FrozenPotential`], since a step across it may have no solution.
+    pub has_jumps: bool,
+    /// The conserved components that touch a reservoir.
+    pub open: Vec<usize>,
+
+    // The rest is a linear model of the above, about the frozen slots, for the minimiser.
+    /// [`Output::Mobility`], not finite where a mobility is inadmissible. As [`Output::Reduce`]: in
+    /// slot 0, the fastest rate at which a source makes its own field grow; in slot 1 + k, the least
+    /// of component k's mobility, if that varies.
     pub rates: Vec<Term>,
-    /// Sources and influxes; under [`Self::drag`], divided by the mobility.
+    /// Sources and influxes.
     pub supply: Vec<Term>,
-    /// The mobility's stiffness matrix, with exchange through faces, times [`Slot::Direction`].
+    /// The mobility's matrix, with exchange through faces, times [`Slot::Direction`].
     pub transport: Vec<Term>,
-    /// The mass matrix weighted by the inverse mobility, times [`Slot::Direction`].
-    pub drag: Vec<Term>,
     /// Whether one conserved component flows down the potential of another.
     pub has_cross_terms: bool,
 }
@@ -184,6 +216,28 @@ pub struct Time {
     /// 1 for backward Euler, 2 for BDF2.
     pub order: usize,
     pub frames: Frames,
+    /// A ceiling on error-controlled steps.
+    pub max_step: Option<f64>,
+}
+
+/// What the compiler can tell of the data between two times, without a state.
+pub trait Schedule: Send + Sync {
+    /// The first time between the two at which a condition in t changes.
+    fn next_switch(&self, from: f64, to: f64) -> Option<f64>;
+
+    /// Whether all data stay close to the straight line between their values at the two times.
+    fn is_straight(&self, from: f64, to: f64, slack: Slack) -> bool;
+}
+
+/// How far data may stray from a straight line.
+#[derive(Clone, Copy, Debug)]
+pub struct Slack {
+    /// A fraction of their change from one end to the other.
+    pub of_change: f64,
+    /// A fraction of their size in the step.
+    pub of_size: f64,
+    /// A fraction of their range over a longer time. The smaller of this and the last counts.
+    pub of_range: f64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -210,8 +264,8 @@ pub struct Measures {
     pub totals: Vec<Column>,
     /// Columns after `evaluations`.
     pub reports: Vec<Column>,
-    /// The run ends once this slot is not zero.
-    pub until: Option<usize>,
+    /// Of the slots and the time: whether the run is to end, and then each comparison within that.
+    pub until: Option<Form>,
 }
 
 pub struct Column {

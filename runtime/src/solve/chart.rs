@@ -3,11 +3,13 @@
 //! variables, and the minimiser needs none of its own.
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use super::direct::Direct;
 use super::modes::Modes;
 use super::rigid::RigidMotion;
 use super::scales::Scales;
+use super::stiffness::StiffnessFactor;
 use super::system::System;
 use crate::algebra::{Precision, add_scaled, dot, in_chunks, norm, sum, team};
 use crate::operator::Mesh;
@@ -88,8 +90,10 @@ pub struct Chart {
     cell: Vec<f64>,
     /// Orthonormal directions that z must avoid, to keep a free body from turning.
     gauges: Vec<Fields>,
-    /// The square of the residual that rounding leaves.
-    pub rounding: f64,
+    /// If there is one, it serves all instantaneous components and the cell, in place of blocks.
+    pub stiffness: Option<Arc<StiffnessFactor>>,
+    /// For each component, the square of the residual that rounding leaves.
+    pub rounding: Vec<f64>,
 }
 
 impl Chart {
@@ -99,13 +103,19 @@ impl Chart {
             cell: vec![0.0; system.problem.cell_unknowns],
             gauges: Vec::new(),
             part: Rc::clone(&system.mesh.part),
-            rounding: 0.0,
+            stiffness: None,
+            rounding: vec![0.0; system.problem.components.len()],
         }
     }
 
     /// Coordinates for the fields that minimise the energy at every instant.
-    pub fn instantaneous(system: &System, scales: &Scales, state: &Fields) -> Self {
-        let mut chart = Chart::empty(system);
+    pub fn instantaneous(
+        system: &System,
+        scales: &Scales,
+        state: &Fields,
+        stiffness: Option<Arc<StiffnessFactor>>,
+    ) -> Self {
+        let mut chart = Chart { stiffness, ..Chart::empty(system) };
         chart.cell = scales.cell_stiffness().into_iter().map(inverse_root).collect();
         for (k, component) in system.problem.components.iter().enumerate() {
             if !component.kind.evolves() {
@@ -114,7 +124,10 @@ impl Chart {
                 if system.floats(k) && ranks::is_first() {
                     stiffness[0] = 0.0;
                 }
-                chart.rounding += scales.rounding(k, &modes, &stiffness, state);
+                chart.rounding[k] = scales.rounding(k, &modes, [&stiffness; 2], state);
+                if chart.stiffness.is_some() {
+                    continue;
+                }
                 let block = Block::new(modes, stiffness);
                 chart.blocks[k] = Some(match Direct::new(system, k, || scales.squares(k)) {
                     Some(direct) => Coordinates::Direct(direct),
@@ -123,8 +136,10 @@ impl Chart {
                 });
             }
         }
-        for turn in system.rigid.iter().filter(|m| matches!(m, RigidMotion::Turn(..))) {
-            let mut gauge = turn.gauge(system);
+        // A block keeps its own mean.
+        let is_factored = chart.stiffness.is_some();
+        for motion in system.rigid.iter().filter(|m| is_factored || matches!(m, RigidMotion::Turn(..))) {
+            let mut gauge = motion.gauge(system);
             chart.restrict(Precision::Double, &mut gauge);
             let length = norm(&gauge);
             gauge.iter_mut().for_each(|value| *value /= length);
@@ -135,24 +150,36 @@ impl Chart {
 
     /// From z to the change of the fields, V S z, in place.
     pub fn expand(&self, precision: Precision, z: &mut Fields) {
+        let factored = self.stiffness.as_ref().map(|stiffness| {
+            // The factors magnify whatever rounding has left along a free motion.
+            self.keep_gauge(z);
+            (stiffness, stiffness.expanded(z))
+        });
         self.map(z, |shared, own, z| match own {
             Coordinates::Modal(block) => block.expand(shared, precision, z),
             Coordinates::Direct(direct) => direct.expand(z),
         });
+        factored.into_iter().for_each(|(stiffness, change)| stiffness.put_change(&change, z));
     }
 
     /// From a force to the gradient S V^T f, less its part along the gauges, in place.
     pub fn restrict(&self, precision: Precision, force: &mut Fields) {
+        let factored = self.stiffness.as_ref().map(|stiffness| (stiffness, stiffness.restricted(force)));
         self.map(force, |shared, own, force| match own {
             Coordinates::Modal(block) => block.restrict(shared, precision, force),
             Coordinates::Direct(direct) => direct.restrict(force),
         });
+        if let Some((stiffness, gradient)) = factored {
+            stiffness.put_coordinates(&gradient, force);
+            self.keep_gauge(force);
+        }
         self.keep_gauge(force);
     }
 
     /// Removes from `z` what does not move the fields, or would turn the body.
     pub fn admit(&self, mut z: Fields) -> Fields {
         let cell = z.cell().to_vec();
+        let factored = self.stiffness.as_ref().map(|stiffness| (stiffness, stiffness.coordinates(&z)));
         self.map(&mut z, |_, own, z| match own {
             Coordinates::Modal(block) => {
                 z.iter_mut().zip(&block.scale).for_each(|(z, &scale)| *z *= f64::from(scale > 0.0))
@@ -160,6 +187,7 @@ impl Chart {
             Coordinates::Direct(direct) => direct.admit(z),
         });
         z.cell_mut().copy_from_slice(&cell);
+        factored.into_iter().for_each(|(stiffness, own)| stiffness.put_coordinates(&own, &mut z));
         self.keep_gauge(&mut z);
         z
     }

@@ -20,11 +20,18 @@ impl System<'_> {
     /// Whether those values, or the energy itself, depend on time.
     pub fn loads_move(&self) -> bool {
         self.constraints_move()
-            || self.problem.energy.gradient.iter().any(|term| term.form.inputs.contains(&Input::Time))
+            || self
+                .problem
+                .energy
+                .gradient
+                .iter()
+                .chain(&self.problem.energy.following)
+                .any(|term| term.form.inputs.contains(&Input::Time))
     }
 
-    /// The change that makes `state` meet the constraints. It is harmonic inside, because a jump
-    /// put on the last coefficient alone would turn the last element inside out.
+    /// The change that makes `state` meet the constraints. An instantaneous field's is harmonic inside,
+    /// because a jump put on the last coefficient alone would turn the last element inside out. An
+    /// evolving field keeps what it has inside.
     pub fn lift(&self, sources: Sources, state: &Fields) -> Result<Fields, Cause> {
         let constraints = &self.problem.constraints;
         let data: Vec<_> = constraints.iter().map(|c| self.project(c, sources)).collect::<Result<_, _>>()?;
@@ -36,8 +43,8 @@ impl System<'_> {
             }
         }
         let mut lift = target.minus(state);
-        for k in 0..self.problem.components.len() {
-            if largest(lift.component(k)) > 0.0 {
+        for (k, component) in self.problem.components.iter().enumerate() {
+            if !component.kind.evolves() && largest(lift.component(k)) > 0.0 {
                 self.smooth(k, lift.component_mut(k));
             }
         }

@@ -8,6 +8,9 @@ pub trait Objective {
     /// The value at `z`, or `None` where it or the gradient is not finite.
     fn evaluate(&mut self, precision: Precision, z: &Fields, gradient: &mut Fields) -> Option<f64>;
 
+    /// Called before each iteration.
+    fn may_go_on(&mut self) -> bool;
+
     /// Called when the search keeps meeting points without a value. True if the objective has added
     /// a term that leads away from them.
     fn raise_fence(&mut self) -> bool;
@@ -23,6 +26,8 @@ pub struct Goal {
     pub tolerance: f64,
     /// That change, as far as it is known beforehand.
     pub change: f64,
+    /// The gradient to reach instead, if one is known.
+    pub target: Option<f64>,
     /// The gradient that rounding is expected to leave.
     pub floor: f64,
     /// The energy of a change of order 1.
@@ -36,6 +41,7 @@ pub enum Halt {
     Stalled,
     Unbounded,
     OutOfIterations,
+    Interrupted,
 }
 
 struct Point {
@@ -100,7 +106,9 @@ impl<'o, O: Objective> Descent<'o, O> {
     /// Goes as far as it can in single precision, then measures that precision's error there.
     /// This only chooses where the descent in double precision starts.
     fn approach(&mut self, history: &mut History, limit: usize) -> Result<(), Halt> {
-        let _ = self.descend(history, limit);
+        if self.descend(history, limit) == Err(Halt::Interrupted) {
+            return Err(Halt::Interrupted);
+        }
         self.precision = Precision::Double;
         self.trial.gradient.copy_from_slice(&self.here.gradient);
         let error = self.return_here().ok().map(|()| norm(&self.trial.gradient.minus(&self.here.gradient)));
@@ -120,11 +128,15 @@ impl<'o, O: Objective> Descent<'o, O> {
         self.goal.single_error.unwrap_or(self.goal.floor * f64::from(f32::EPSILON) / f64::EPSILON / 16.0)
     }
 
-    /// Goes on in single precision, if that has been seen to agree with double.
-    pub fn roughen(&mut self) {
-        if self.goal.single_error.is_some_and(|error| 30.0 * error < norm(&self.here.gradient)) {
-            self.precision = Precision::Single;
-        }
+    /// After a failure: evaluates the objective at the point reached.
+    pub fn return_in_double(&mut self) -> Result<(), Halt> {
+        self.precision = Precision::Double;
+        self.return_here()
+    }
+
+    /// How far the objective has fallen.
+    pub fn fall(&self) -> f64 {
+        self.first_value - self.here.value
     }
 
     pub fn residual(&self) -> &Fields {
@@ -137,7 +149,7 @@ impl<'o, O: Objective> Descent<'o, O> {
 
     /// The gradient that is small enough.
     fn target(&self) -> f64 {
-        let target = self.goal.floor.max(self.goal.tolerance * self.change());
+        let target = self.goal.floor.max(self.goal.target.unwrap_or_else(|| self.goal.tolerance * self.change()));
         match self.precision {
             Precision::Double => target,
             Precision::Single => (target - self.single_error()).max(2.0 * self.single_error()),
@@ -156,7 +168,9 @@ impl<'o, O: Objective> Descent<'o, O> {
                 (best, best_at) = (residual, self.iterations);
             }
             // While each iteration gains much, a little more accuracy is worth its price.
-            let is_quick = residual < 0.3 * std::mem::replace(&mut before, residual) && residual > noise;
+            let is_quick = residual < 0.3 * std::mem::replace(&mut before, residual)
+                && residual > noise
+                && self.goal.target.is_none();
             if residual <= self.target() * if is_quick { 0.1 } else { 1.0 }
                 || residual < noise && self.iterations > best_at + 20
             {
@@ -164,6 +178,9 @@ impl<'o, O: Objective> Descent<'o, O> {
             }
             if self.iterations >= limit {
                 return Err(Halt::OutOfIterations);
+            }
+            if !self.objective.may_go_on() {
+                return Err(Halt::Interrupted);
             }
             self.iterations += 1;
             history.direction(&self.here.gradient, &mut direction);
@@ -202,7 +219,7 @@ impl<'o, O: Objective> Descent<'o, O> {
 
     /// The length of the move that the fall in energy accounts for.
     fn gain(&self) -> f64 {
-        (2.0 * (self.first_value - self.here.value)).max(0.0).sqrt()
+        (2.0 * self.fall()).max(0.0).sqrt()
     }
 
     /// Energies closer than this cannot be told apart.

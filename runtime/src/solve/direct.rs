@@ -11,7 +11,7 @@ use super::flatten::gathered;
 use super::modes::{Ends, Square, free_unknowns, laplacian};
 use super::system::System;
 use crate::algebra::{Cholesky, add_scaled, dot, norm, sum};
-use crate::operator::{Mesh, Numbering, Sources, assemble};
+use crate::operator::{Mesh, Numbering, Sources, assemble_terms};
 use crate::problem::{Domain, Jet, Region};
 use crate::ranks;
 use crate::spline::Fields;
@@ -74,7 +74,7 @@ impl Factor {
             sources.reduced = &reduced;
             let terms = std::slice::from_ref(&forms.squares);
             // Not counted: a resumed run would make these passes again, and differ.
-            let assemble = || mesh.uncounted(|| assemble(mesh, terms, sources, &numbering, &ones));
+            let assemble = || mesh.uncounted(|| assemble_terms(mesh, terms, sources, &numbering, &ones));
             reduced.iter().any(|&coefficient| coefficient > 0.0).then(assemble)
         });
         let cholesky = Cholesky::new(matrices.reduce(|a, b| &a + &b).filter(|matrix| matrix.rows() > 0)?)?;
@@ -120,7 +120,7 @@ impl Direct {
         let (library, mesh, free) = (system.factors.as_ref()?, &system.mesh, &Default::default());
         let n = mesh.domain.dimension;
         // The tangent and the dissipation on waves of each squared wavenumber that the mesh has.
-        let lowest = (std::f64::consts::PI / mesh.domain.size[..n].iter().copied().fold(0.0, f64::max)).powi(2);
+        let lowest = (std::f64::consts::PI / mesh.domain.extent()).powi(2);
         let highest: f64 = (0..n).map(|a| (std::f64::consts::PI / mesh.domain.spacing(a)).powi(2)).sum();
         let waves = Vec::from_iter(std::iter::successors(Some(lowest), |k2| (*k2 < highest).then_some(2.0 * k2)));
         let stored = |k2: f64| -> f64 {

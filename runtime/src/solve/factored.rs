@@ -9,7 +9,7 @@ use std::rc::Rc;
 
 use super::system::System;
 use crate::algebra::{add_scaled, dot, sum};
-use crate::operator::{Numbering, Sources, assemble};
+use crate::operator::{Numbering, Sources, assemble_terms};
 use crate::problem::{Domain, Input, Slot, Term};
 use crate::ranks::{self, Solver, Structure};
 
@@ -66,7 +66,7 @@ impl Conductor {
         let only = |k: usize| mesh.part.whole().map(|n| (0..n).map(|i| (k == component).then_some(i)).collect());
         let numbering = Numbering::new(&mesh.part, (0..ones.components()).map(only), 0);
         ones.fill(1.0);
-        let mut matrix = assemble(mesh, &system.problem.kinetics.transport, sources, &numbering, &ones);
+        let mut matrix = assemble_terms(mesh, &system.problem.kinetics.transport, sources, &numbering, &ones);
         let diagonal =
             Vec::from_iter(numbering.own.clone().enumerate().map(|(i, j)| *matrix.get(i, j).unwrap_or(&0.0)));
         // Not the largest, which may be that of a reservoir or of a singular corner.
@@ -87,7 +87,7 @@ impl Conductor {
     }
 
     /// K^-1 w/tau.
-    fn potential(&self, system: &System, tau: f64, mut w: Vec<f64>) -> Vec<f64> {
+    pub fn potential(&self, system: &System, tau: f64, mut w: Vec<f64>) -> Vec<f64> {
         let factors = match &self.inverse {
             Inverse::Factors(factors) => factors,
             Inverse::Local(mobility) => {

@@ -1,12 +1,12 @@
-//! What a solve minimises: the energy, and in a time step the dissipation, over a chart.
+//! What the minimiser minimises: the energy, and in a time step the dissipation, over a chart.
 
 use super::chart::Chart;
 use super::descent::Objective;
 use super::dissipation::Dissipation;
+use super::equations::Equations;
 use super::scales::Scales;
-use super::system::System;
 use crate::Cause;
-use crate::algebra::{Precision, in_chunks, norm};
+use crate::algebra::{Precision, dot, in_chunks, norm};
 use crate::operator::Sources;
 use crate::problem::{Output, Slot};
 use crate::spline::Fields;
@@ -22,11 +22,20 @@ enum Fence {
     Spent,
 }
 
+/// The loads that follow the state.
+struct Following {
+    /// Their force at z = 0.
+    at_origin: Fields,
+    /// If so they follow the instantaneous fields, and their work is taken by the trapezoidal rule.
+    /// If not they are held, and a later round corrects them.
+    are_conservative: bool,
+}
+
 pub struct Functional<'a> {
-    pub system: &'a System<'a>,
-    pub sources: Sources<'a>,
-    chart: Chart,
+    pub equations: &'a Equations<'a>,
+    chart: &'a Chart,
     dissipation: Option<Dissipation<'a>>,
+    following: Option<Following>,
     /// The state at z = 0.
     origin: Fields,
     /// The state last evaluated, and the energy's derivative there.
@@ -40,32 +49,40 @@ pub struct Functional<'a> {
 
 impl<'a> Functional<'a> {
     pub fn new(
-        system: &'a System<'a>,
-        sources: Sources<'a>,
+        equations: &'a Equations<'a>,
         scales: &Scales,
-        chart: Chart,
+        chart: &'a Chart,
         dissipation: Option<Dissipation<'a>>,
         origin: Fields,
-    ) -> Self {
-        Functional {
-            system,
-            sources,
+    ) -> Result<Self, Cause> {
+        let mut following = None;
+        if equations.has_following_loads() {
+            let are_conservative = equations.loads_are_conservative(&origin);
+            following = Some(Following { at_origin: equations.following(&origin)?, are_conservative });
+        }
+        Ok(Functional {
+            equations,
             chart,
             dissipation,
-            state: origin.zeros_like(),
+            following,
+            state: origin.clone(),
             force: origin.zeros_like(),
             origin,
             infeasible: None,
             fence: Fence::Down,
             fence_strength: 4.0 * scales.elastic_modulus(),
-        }
+        })
+    }
+
+    fn sources(&self) -> Sources<'_> {
+        self.equations.sources().with(Slot::State, &self.state)
     }
 
     /// The fence's energy and the least det F, at the last state.
     fn meet_fence(&self, gradient: Option<&mut Fields>) -> (f64, f64) {
-        let mut sources = self.sources.with(Slot::State, &self.state);
+        let (system, mut sources) = (self.equations.system, self.sources());
         sources.reduced = std::slice::from_ref(&self.fence_strength);
-        let tallies = self.system.mesh.integrate(&self.system.problem.energy.fence, sources, gradient);
+        let tallies = system.mesh.integrate(&system.problem.energy.fence, sources, gradient);
         tallies.into_iter().fold((0.0, 1.0), |(energy, least), tally| match tally.output {
             Output::Energy => (tally.value, least),
             _ => (energy, tally.value),
@@ -74,24 +91,79 @@ impl<'a> Functional<'a> {
 
     /// What made the energy undefined, if the search ever met such a state.
     pub fn obstacle(&self) -> Option<Cause> {
-        let sources = self.sources.with(Slot::State, self.infeasible.as_ref()?);
-        Some(self.system.mesh.find_fault(&self.system.problem.energy.gradient, sources).into())
+        let (system, sources) = (self.equations.system, self.sources().with(Slot::State, self.infeasible.as_ref()?));
+        Some(system.mesh.find_fault(&system.problem.energy.gradient, sources).into())
     }
 
-    /// The energy's tangent at the last state, times `z`, in the coordinates of `chart`.
-    pub fn tangent(&self, chart: &Chart, precision: Precision, z: &Fields) -> Fields {
-        let mut direction = z.clone();
-        chart.expand(precision, &mut direction);
-        let mut sources = self.sources.with(Slot::State, &self.state).with(Slot::Direction, &direction);
+    /// `fields` with the evolving components of `held`.
+    fn holding(&self, fields: &Fields, held: &Fields) -> Fields {
+        let mut mixed = fields.clone();
+        self.equations.system.evolving().for_each(|k| mixed.component_mut(k).copy_from_slice(held.component(k)));
+        mixed
+    }
+
+    /// Adds the following loads to `gradient`, and returns their potential since z = 0.
+    fn add_following(&self, gradient: &mut Fields) -> f64 {
+        let Some(Following { at_origin, are_conservative }) = &self.following else { return 0.0 };
+        let moved = self.state.minus(&self.origin);
+        if !are_conservative {
+            gradient.add(1.0, at_origin);
+            return dot(at_origin, &moved);
+        }
+        let Ok(force) = self.equations.following(&self.holding(&self.state, &self.origin)) else { return f64::NAN };
+        gradient.add(1.0, &force);
+        0.5 * (dot(at_origin, &moved) + dot(&force, &moved))
+    }
+
+    /// The derivative of the force at the last state, along a change of the state.
+    fn tangent(&self, precision: Precision, change: &Fields) -> Fields {
+        let (system, mut sources) = (self.equations.system, self.sources().with(Slot::Direction, change));
         sources.precision = precision;
-        let mut force = self.system.mesh.apply(&self.system.problem.energy.tangent, sources, z);
-        chart.restrict(precision, &mut force);
+        let mut force = system.mesh.apply(&system.problem.energy.tangent, sources, change);
+        if self.following.as_ref().is_some_and(|following| following.are_conservative) {
+            force.add(1.0, &self.equations.following_derivative(&self.state, &self.holding(change, &system.zeros())));
+        }
         force
+    }
+
+    /// The gradient at `z` of the functional's quadratic model about the last state, with the
+    /// dissipation's linear part still in it. Without a dissipation, it is the Hessian times `z`.
+    pub fn model_gradient(&self, precision: Precision, z: &Fields) -> Fields {
+        let mut change = z.clone();
+        self.chart.expand(precision, &mut change);
+        let memo = self.dissipation.as_ref().and_then(|dissipation| dissipation.push_forward(&mut change).1);
+        let mut gradient = self.tangent(precision, &change);
+        self.pull_back(precision, z, memo, &mut gradient);
+        gradient
+    }
+
+    pub fn hessian(&self) -> impl Fn(&Fields) -> Fields {
+        let offset =
+            self.dissipation.as_ref().map(|_| self.model_gradient(Precision::Double, &self.origin.zeros_like()));
+        move |z| {
+            let Some(offset) = &offset else { return self.model_gradient(Precision::Double, z) };
+            // Long enough that the linear part does not swamp it, in any units.
+            let (stretch, mut long) = ((norm(offset) / norm(z)).max(1.0), z.clone());
+            long.iter_mut().for_each(|value| *value *= stretch);
+            let mut image = self.model_gradient(Precision::Double, &long).minus(offset);
+            image.iter_mut().for_each(|value| *value /= stretch);
+            image
+        }
+    }
+
+    /// From the force to the gradient by `z`, in place. Returns the value of the terms that live in z.
+    fn pull_back(&self, precision: Precision, z: &Fields, memo: Option<Fields>, gradient: &mut Fields) -> f64 {
+        if let Some((dissipation, memo)) = self.dissipation.as_ref().zip(memo) {
+            *gradient = dissipation.pull_back(memo, gradient);
+        }
+        self.chart.restrict(precision, gradient);
+        self.dissipation.as_ref().map_or(0.0, |dissipation| dissipation.add_modal(z, gradient))
     }
 }
 
 impl Objective for Functional<'_> {
     fn evaluate(&mut self, precision: Precision, z: &Fields, gradient: &mut Fields) -> Option<f64> {
+        let system = self.equations.system;
         self.state.set(z);
         self.chart.expand(precision, &mut self.state);
         let (mut value, memo) = match &self.dissipation {
@@ -101,30 +173,29 @@ impl Objective for Functional<'_> {
         self.state.add(1.0, &self.origin);
 
         in_chunks(gradient, |gradient, _| gradient.fill(0.0));
-        let mut sources = self.sources.with(Slot::State, &self.state);
+        let mut sources = self.sources();
         sources.precision = precision;
-        let energies = self.system.mesh.integrate(&self.system.problem.energy.gradient, sources, Some(gradient));
+        let energies = system.mesh.integrate(&system.problem.energy.gradient, sources, Some(gradient));
         value += energies.iter().map(|tally| tally.value).sum::<f64>();
+        if precision == Precision::Double {
+            self.force.set(gradient);
+        }
+        value += self.add_following(gradient);
         if matches!(self.fence, Fence::Up(_)) && value.is_finite() {
             let energy = self.meet_fence(Some(gradient)).0;
             (self.fence, value) = (Fence::Up(energy), value + energy);
         }
-        let is_finite = value.is_finite() && norm(gradient).is_finite();
-        match (is_finite, precision) {
-            (true, Precision::Double) => self.force.set(gradient),
-            (false, Precision::Double) => self.infeasible = Some(self.state.clone()),
-            (_, Precision::Single) => {}
-        }
-        if !is_finite {
+        if !(value.is_finite() && norm(gradient).is_finite()) {
+            if precision == Precision::Double {
+                self.infeasible = Some(self.state.clone());
+            }
             return None;
         }
+        Some(value + self.pull_back(precision, z, memo, gradient))
+    }
 
-        if let Some((dissipation, memo)) = self.dissipation.as_ref().zip(memo) {
-            *gradient = dissipation.pull_back(memo, gradient);
-        }
-        self.chart.restrict(precision, gradient);
-        value += self.dissipation.as_ref().map_or(0.0, |d| d.add_modal(z, gradient));
-        Some(value)
+    fn may_go_on(&mut self) -> bool {
+        self.equations.system.count_iteration().is_ok()
     }
 
     fn raise_fence(&mut self) -> bool {

@@ -1,179 +1,192 @@
-//! Equilibria and time steps as minimisations that do not settle on saddles.
+//! Solving by minimisation, in rounds. Each round minimises a functional that holds whatever is not
+//! a gradient; its result is then held against the true equations, and the next round mends the rest.
 
-use super::chart::Chart;
+use super::accuracy::Judged;
 use super::descent::{Descent, Goal, Halt};
-use super::dissipation::{Dissipation, Step};
+use super::dissipation::Dissipation;
 use super::functional::Functional;
-use super::saddle::{Finding, Probe, SaddleWatch, probe};
-use super::scales::Scales;
-use super::system::System;
+use super::jacobian::Cost;
+use super::search::Search;
+use super::softness::Softness;
+use super::stiffness::StiffnessFactor;
 use crate::Cause;
-use crate::algebra::{Precision, dot, largest};
-use crate::operator::Sources;
-use crate::problem::Slot;
+use crate::algebra::{Precision, dot};
 use crate::spline::Fields;
 
-/// The iterations that one time step may take.
-const STEP_ITERATIONS: usize = 10_000;
-/// An equilibrium is sought in rounds, each with a preconditioner from the state reached.
-const ROUND_ITERATIONS: usize = 200;
+/// Iterations after which the preconditioner is made afresh; true factors go stale much sooner.
+const ROUND: usize = 200;
+const FACTORED_ROUND: usize = 15;
 const ROUNDS: usize = 500;
 
-pub struct Solution {
-    pub state: Fields,
-    /// The energy's derivative by each coefficient.
-    pub force: Fields,
+/// Why the minimiser gave up.
+pub struct Setback {
+    pub cause: Cause,
+    pub reason: Reason,
+    /// Where it got to, if that is nearer the answer than its start.
+    pub state: Option<Fields>,
 }
 
-/// What one step's solve tells the next.
-#[derive(Clone, Copy, Default)]
-pub struct Habits {
-    pub watch: SaddleWatch,
-    /// The gradient's error in single precision, as last measured.
-    pub single_error: Option<f64>,
-    /// Whether the last solve was short, or too fine for single precision.
-    pub keeps_to_double: bool,
+#[derive(Clone, Copy, PartialEq)]
+pub enum Reason {
+    /// What it holds in each round is too stiff to be held.
+    Couplings,
+    /// It might get there yet.
+    Slow,
+    Stuck,
 }
 
-/// Minimises over the instantaneous fields, from a `state` that need not meet the constraints.
-pub fn relax(system: &System, time: f64, mut state: Fields, tolerance: f64) -> Result<Solution, Cause> {
-    let gradient = &system.problem.energy.gradient;
-    let undefined = |state: &Fields| {
-        let sources = Sources::at(time).with(Slot::State, state).with(Slot::Frozen, state);
-        system.mesh.find_fault(gradient, sources)
-    };
-    let target = {
-        let mut target = system.lift(Sources::at(time), &state)?;
-        target.add(1.0, &state);
-        target
-    };
-    // Where the whole of the prescribed motion would fold the mesh, apply it in parts.
-    let mut next = target;
-    for _ in 0..200 {
-        let Some(fault) = undefined(&next) else {
-            return settle(system, time, next, tolerance);
-        };
-        let lift = next.minus(&state);
-        let part = (1..=6).map(|halvings| {
-            let mut part = state.clone();
-            part.add(0.5f64.powi(halvings), &lift);
-            part
-        });
-        let Some(part) = part.into_iter().find(|part| undefined(part).is_none()) else {
-            return Err(Some(fault).into());
-        };
-        state = settle(system, time, part, 1e-3).map_err(|_| Cause::from(Some(fault)))?.state;
-        next = system.lift(Sources::at(time), &state)?;
-        next.add(1.0, &state);
+/// How a round ended.
+struct Round {
+    state: Fields,
+    force: Fields,
+    outcome: Result<(), Halt>,
+    obstacle: Option<Cause>,
+    /// How far the functional fell.
+    fall: f64,
+}
+
+/// Tells rounds that get somewhere from those that do not.
+struct Progress {
+    best_ratio: f64,
+    fall: f64,
+    fruitful: usize,
+    idle: usize,
+}
+
+impl Progress {
+    fn note(&mut self, ratio: f64, fall: f64) {
+        self.fall += fall;
+        let is_fruitful = ratio < 0.5 * self.best_ratio || fall > 1e-3 * self.fall;
+        (self.fruitful, self.idle) = if is_fruitful { (self.fruitful + 1, 0) } else { (self.fruitful, self.idle + 1) };
+        self.best_ratio = self.best_ratio.min(ratio);
     }
-    Err(undefined(&next).into())
 }
 
-/// Minimises over the instantaneous fields with their prescribed coefficients as they are.
-fn settle(system: &System, time: f64, mut state: Fields, tolerance: f64) -> Result<Solution, Cause> {
-    let energy = &system.problem.energy;
-    let loads_follow = energy.gradient.iter().any(|term| term.form.reads(Slot::Frozen));
-    let effort = if system.problem.time.is_some() { Probe::START } else { Probe::STATIC };
-    let mut change = 0.0;
-    for _ in 0..ROUNDS {
-        let sources = Sources::at(time).with(Slot::Frozen, &state);
-        system.check_balance(sources.with(Slot::State, &state))?;
-        let scales = Scales::new(system, sources.with(Slot::State, &state));
-        let chart = || Chart::instantaneous(system, &scales, &state);
-        let coordinates = chart();
-        let goal = goal(&coordinates, &scales, &state, tolerance, change);
-        let mut functional = Functional::new(system, sources, &scales, coordinates, None, state.clone());
-        let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal, Precision::Single) else {
-            return Err(explain(Halt::Stalled, &functional));
-        };
-        let outcome = descent.minimise(ROUND_ITERATIONS).and_then(|()| {
-            let lagging = loads_follow && descent.iterations > 0;
-            Ok(lagging || probe(&mut descent, &chart(), effort)? == Finding::Escaped)
-        });
-        change = descent.goal.change;
-        match outcome {
-            Ok(false) => return Ok(Solution { state: functional.state, force: functional.force }),
-            Ok(true) | Err(Halt::OutOfIterations) => state = functional.state,
-            Err(halt) => return Err(explain(halt, &functional)),
-        }
-    }
-    Err(Cause::NotConverged(ROUNDS * ROUND_ITERATIONS))
-}
-
-/// Takes one time step, from a guess that meets the constraints.
-pub fn minimise_step(
-    system: &System,
-    step: Step,
-    mut start: Fields,
-    tolerance: f64,
-    habits: &mut Habits,
-) -> Result<Solution, Cause> {
-    let sources = step.sources();
-    system.check_balance(sources.with(Slot::State, &start))?;
-    let scales = Scales::new(system, sources.with(Slot::State, &start));
-    let mut chart = Chart::instantaneous(system, &scales, &start);
-    let dissipation = Dissipation::new(system, step, &scales, &mut chart, &mut start)?;
-    let goal = Goal { single_error: habits.single_error, ..goal(&chart, &scales, &start, tolerance, 0.0) };
-    let mut functional = Functional::new(system, sources, &scales, chart, Some(dissipation), start);
-    let precision = if habits.keeps_to_double { Precision::Double } else { Precision::Single };
-    let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal, precision) else {
-        return Err(explain(Halt::Stalled, &functional));
-    };
-    let outcome = descent.minimise(STEP_ITERATIONS).and_then(|()| {
-        habits.single_error = descent.goal.single_error;
-        habits.keeps_to_double = descent.iterations < 2 || descent.goal.change < 100.0 * descent.single_error();
-        if system.problem.energy.can_buckle && habits.watch.is_due(drift(&descent, step), has_wandered(&descent)) {
-            let chart = Chart::instantaneous(system, &scales, step.previous);
-            let mut finding = probe(&mut descent, &chart, Probe::STEP)?;
-            while finding == Finding::Escaped {
-                descent.iterations += 1;
-                descent.roughen();
-                descent.minimise(STEP_ITERATIONS)?;
-                finding =
-                    if has_wandered(&descent) { Finding::Undecided } else { probe(&mut descent, &chart, Probe::STEP)? };
+impl Search<'_> {
+    /// `patience` is the number of iterations after which another method should have a try.
+    pub(super) fn minimise(&mut self, mut state: Fields, patience: usize) -> Result<Judged, Setback> {
+        let (system, is_coupled) = (self.equations.system, self.equations.has_couplings());
+        let broken =
+            |cause| Setback { cause, reason: if is_coupled { Reason::Couplings } else { Reason::Stuck }, state: None };
+        let mut progress = Progress { best_ratio: f64::INFINITY, fall: 0.0, fruitful: 0, idle: 0 };
+        let (mut earlier, mut is_aimed, first_iteration) = (None::<Judged>, false, system.iterations());
+        for count in 1.. {
+            let left = patience.saturating_sub(system.iterations() - first_iteration).max(1);
+            let round = self.round(state, earlier.as_ref(), is_aimed, left).map_err(broken)?;
+            let (has_converged, is_unfinished) = (round.outcome.is_ok(), round.outcome == Err(Halt::OutOfIterations));
+            let is_hard = if has_converged { self.habits.softness.is_hard() } else { is_unfinished };
+            let wants_factors =
+                is_hard && !self.is_factored() && !system.twins() && StiffnessFactor::is_affordable(system);
+            if wants_factors && !self.habits.has_factors {
+                (self.habits.has_factors, self.habits.softness) = (true, Softness::default());
+                self.refresh(&round.state);
+                (state, earlier, is_aimed) = (round.state, None, false);
+                continue;
             }
-            habits.watch.note(finding);
+            let iterate = self.equations.with_gradient(round.state, round.force).map_err(broken)?;
+            let judged = self.judge(iterate);
+            // The size of a fall in energy counts only where there is one functional to fall.
+            progress.note(judged.verdict.ratio(), if has_converged { 0.0 } else { round.fall });
+            let is_rounding = progress.idle > 0 && has_converged && judged.verdict.is_near_rounding();
+            if judged.verdict.is_met() && !is_unfinished || is_rounding {
+                return Ok(judged);
+            }
+            let reason = match has_converged {
+                true if is_coupled && (progress.idle > 1 || self.cost == Cost::Trivial) => Some(Reason::Couplings),
+                _ if count >= ROUNDS || progress.idle > if is_unfinished { 4 + progress.fruitful / 4 } else { 1 } => {
+                    Some(Reason::Stuck)
+                }
+                _ => (system.iterations() - first_iteration >= patience).then_some(Reason::Slow),
+            };
+            if let Some(reason) = reason {
+                let marks = || judged.verdict.0.iter();
+                let error = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.error));
+                let change = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.change));
+                let obstacle = round.obstacle.filter(|_| round.outcome == Err(Halt::Stalled));
+                return Err(Setback {
+                    cause: obstacle.unwrap_or_else(|| self.accuracy.blame(&judged.verdict, &judged.correction)),
+                    reason,
+                    state: (!is_coupled || error < 0.3 * change).then_some(judged.iterate.state),
+                });
+            }
+            state = judged.iterate.state.clone();
+            if !has_converged {
+                self.refresh(&state);
+            }
+            (earlier, is_aimed) = (Some(judged), has_converged);
         }
-        Ok(())
-    });
-    match outcome {
-        Ok(()) => Ok(Solution { state: functional.state, force: functional.force }),
-        Err(halt) => Err(explain(halt, &functional)),
+        unreachable!("the rounds are counted")
     }
-}
 
-/// The step's largest change of an evolving field; infinite if the loads change too.
-fn drift(descent: &Descent<Functional>, step: Step) -> f64 {
-    let Functional { system, state, .. } = &*descent.objective;
-    if system.loads_move() {
-        return f64::INFINITY;
+    /// If `is_aimed`, the round's goal comes from the verdict on the `earlier` one.
+    fn round(
+        &mut self,
+        mut start: Fields,
+        earlier: Option<&Judged>,
+        is_aimed: bool,
+        limit: usize,
+    ) -> Result<Round, Cause> {
+        let (equations, preconditioner, system) = (self.equations, &self.preconditioner, self.equations.system);
+        let (chart, scales) = (&preconditioner.chart, &preconditioner.scales);
+        let dissipation = equations
+            .step
+            .as_ref()
+            .map(|(step, rates)| Dissipation::new(system, (*step, rates), preconditioner, earlier, &mut start));
+        let goal = Goal { change: self.change, single_error: self.habits.single_error, ..self.goal(&start) };
+        let mut functional = Functional::new(equations, scales, chart, dissipation, start)?;
+        let keeps_to_double = self.habits.keeps_to_double || self.is_factored() || is_aimed;
+        let precision = if keeps_to_double { Precision::Double } else { Precision::Single };
+        let Some(mut descent) = Descent::start(&mut functional, system.zeros(), goal, precision) else {
+            return Err(functional.obstacle().unwrap_or(Cause::Overflow));
+        };
+        if let Some(earlier) = earlier.filter(|_| is_aimed) {
+            // There is little use in going far below what the held couplings leave.
+            let deepest = if equations.has_couplings() { 0.02 } else { 0.0 };
+            let unmet = system.fields.iter().zip(&earlier.verdict.0).filter(|(_, mark)| mark.ratio() > 1.0);
+            let targets =
+                unmet.map(|(field, mark)| field.length(descent.residual()) * (0.5 / mark.ratio()).max(deepest));
+            descent.goal.target = targets.reduce(f64::min);
+        }
+        let outcome = descent.minimise(limit.min(if self.is_factored() { FACTORED_ROUND } else { ROUND }));
+        match outcome {
+            Err(Halt::Unbounded) => return Err(Cause::Unbounded),
+            Err(Halt::Interrupted) => return Err(Cause::Interrupted),
+            Ok(()) => {}
+            Err(_) => descent.return_in_double().map_err(|_| Cause::Overflow)?,
+        }
+        if !is_aimed {
+            self.habits.single_error = descent.goal.single_error;
+            self.habits.keeps_to_double =
+                descent.iterations < 2 || descent.goal.change < 100.0 * descent.single_error();
+            (self.change, self.has_wandered) = (descent.goal.change, has_wandered(&descent));
+        }
+        let (fall, tau) = (descent.fall(), equations.step.as_ref().map_or(0.0, |(step, _)| step.tau));
+        // Twins leave a host of nearly flat modes, along which no position is more right than another.
+        if outcome.is_ok() && !system.twins() && self.habits.softness.is_due(tau) {
+            let has_fallback =
+                self.cost <= Cost::Affordable || !self.is_factored() && StiffnessFactor::is_affordable(system);
+            self.habits.softness = Softness::measure(&functional, preconditioner, tau, has_fallback);
+            self.accuracy.tolerance = self.tolerance * self.habits.softness.tightening();
+        }
+        let obstacle = outcome.err().and_then(|_| functional.obstacle());
+        Ok(Round { state: functional.state, force: functional.force, outcome, obstacle, fall })
     }
-    let change = state.minus(step.previous);
-    system.evolving().map(|k| largest(change.component(k)) / largest(state.component(k)).max(1.0)).fold(0.0, f64::max)
+
+    pub(super) fn goal(&self, state: &Fields) -> Goal {
+        Goal {
+            tolerance: self.accuracy.tolerance,
+            change: 0.0,
+            target: None,
+            floor: 2.0 * self.preconditioner.chart.rounding.iter().sum::<f64>().sqrt(),
+            energy_scale: self.preconditioner.scales.energy(state),
+            single_error: None,
+        }
+    }
 }
 
 /// Whether the descent was slow, and it was the instantaneous fields that held it up.
 fn has_wandered(descent: &Descent<Functional>) -> bool {
-    let residual = descent.residual();
-    let evolving: f64 =
-        descent.objective.system.evolving().map(|k| dot(residual.component(k), residual.component(k))).sum();
+    let (residual, system) = (descent.residual(), descent.objective.equations.system);
+    let evolving: f64 = system.evolving().map(|k| dot(residual.component(k), residual.component(k))).sum();
     descent.iterations as f64 > -3.0 * descent.goal.tolerance.log10() && evolving < 0.9 * dot(residual, residual)
-}
-
-fn goal(chart: &Chart, scales: &Scales, state: &Fields, tolerance: f64, change: f64) -> Goal {
-    Goal {
-        tolerance,
-        change,
-        floor: 2.0 * chart.rounding.sqrt(),
-        energy_scale: scales.energy(state),
-        single_error: None,
-    }
-}
-
-fn explain(halt: Halt, functional: &Functional) -> Cause {
-    match halt {
-        Halt::Unbounded => Cause::Unbounded,
-        Halt::Stalled => functional.obstacle().unwrap_or(Cause::Stalled),
-        Halt::OutOfIterations => Cause::NotConverged(STEP_ITERATIONS),
-    }
 }

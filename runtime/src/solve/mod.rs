@@ -1,28 +1,44 @@
 //! One equilibrium, or one time step.
 
+mod accuracy;
+mod balance;
 mod chart;
 mod conjugate;
 mod constraints;
+mod coupled;
 mod descent;
 mod direct;
 mod dissipation;
+mod equations;
+mod equilibrium;
 mod factored;
 mod flatten;
 mod functional;
+mod gmres;
 mod history;
+mod jacobian;
 mod minimise;
 mod modes;
 mod newton;
+mod nitsche;
+mod preconditioner;
 mod rates;
 mod rigid;
 mod saddle;
 mod scales;
+mod search;
+mod softness;
+mod stiffness;
+mod symmetry;
 mod system;
 
 pub use direct::{FactorLibrary, is_quicker_alone};
-pub use dissipation::Step;
+pub use equations::{Equations, Step};
+pub use equilibrium::relax;
 pub use factored::Conductor;
-pub use minimise::{Habits, Solution, minimise_step, relax};
-pub use newton::{free_matrix, newton_step};
+pub use jacobian::free_matrix;
+pub use nitsche::nitsche_step;
 pub use saddle::SaddleWatch;
+pub use search::{Habits, Solution, solve};
+pub use softness::Softness;
 pub use system::System;

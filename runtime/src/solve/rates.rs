@@ -1,12 +1,12 @@
 //! A step's kinetic coefficients, and their values on each mode.
 
+use super::equations::Step;
 use super::modes::{Modes, Square};
 use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
 use crate::algebra::largest;
-use crate::operator::Sources;
-use crate::problem::{Output, Region};
+use crate::problem::{Kind, Output, Region, Stepping};
 use crate::ranks;
 use crate::spline::Fields;
 
@@ -15,8 +15,8 @@ pub struct Rates {
     means: Vec<Square>,
     /// The components whose mobility varies so much that its mean is a poor guide.
     pub uneven: Vec<usize>,
-    /// The fastest rate at which a source makes its own field decay.
-    pub decay: f64,
+    /// The least value of each mobility that varies, by component.
+    least: Vec<(usize, f64)>,
     /// The sources and influxes, tested against the basis.
     pub supply: Fields,
 }
@@ -29,6 +29,14 @@ impl Rates {
         inside.iter().map(|rate| rate.coefficient / inside.len() as f64).sum()
     }
 
+    /// 1 if the mean mobility will do for judging a residual; otherwise, the part of it that will.
+    pub fn trust(&self, component: usize) -> f64 {
+        /// The contrast that the default tolerances allow for.
+        const CONTRAST: f64 = 30.0;
+        let least = self.least.iter().find(|least| least.0 == component);
+        least.map_or(1.0, |least| (CONTRAST * least.1 / self.typical(component)).min(1.0))
+    }
+
     pub fn of(&self, component: usize) -> Vec<Square> {
         self.means.iter().copied().filter(|rate| rate.jet.component == component).collect()
     }
@@ -39,9 +47,15 @@ pub struct Spectra {
     pub modes: Modes,
     /// a: tau times the mobility's value on each mode.
     pub ease: Vec<f64>,
-    /// h + 1/a, with h from the energy's tangent; zero for a mode that cannot change.
+    /// h: the value of the energy's tangent.
+    pub stored: Vec<f64>,
+    /// h + 1/a; zero for a mode that cannot change.
     pub stiffness: Vec<f64>,
-    /// Whether the faces exchange nothing.
+    /// The least 1/a.
+    pub least_drag: f64,
+    /// Whether the mobility vanishes along an axis, or altogether.
+    pub has_still_modes: bool,
+    /// Whether it is conserved, and the faces exchange nothing.
     pub is_closed: bool,
     /// Whether the faces exchange so little that the mean potential hardly moves the content.
     pub is_nearly_closed: bool,
@@ -63,32 +77,43 @@ impl Spectra {
         }
         let modes = system.library.modes(&system.mesh, &ends);
         let ease = modes.spectrum(own().map(|rate| Square { coefficient: tau * rate.coefficient, ..rate }));
-        let mut stiffness = scales.stiffness(k, &modes);
-        for (s, &a) in stiffness.iter_mut().zip(&ease) {
-            *s = if a > 0.0 { *s + a.recip() } else { 0.0 };
-        }
+        let stored = scales.stiffness(k, &modes);
+        let stiffness =
+            Vec::from_iter(stored.iter().zip(&ease).map(|(h, &a)| if a > 0.0 { h + a.recip() } else { 0.0 }));
+        let is_conserved = matches!(system.problem.components[k].kind, Kind::Conserved(_));
+        let mobile = own().filter(|rate| rate.coefficient > 0.0).count();
         let biot: f64 = (0..3).map(|a| (ends[a][0].exchange + ends[a][1].exchange) * system.mesh.domain.size[a]).sum();
         let lowest = ranks::everyone(&[ease[0], stiffness[0]]);
         Spectra {
-            is_closed: lowest[0] == 0.0,
-            is_nearly_closed: biot < 1.0 && lowest[0] * lowest[1] < 2.0,
+            least_drag: largest(&ease).recip(),
+            has_still_modes: mobile < if is_conserved { system.mesh.domain.dimension } else { 1 },
+            is_closed: is_conserved && lowest[0] == 0.0,
+            is_nearly_closed: is_conserved && biot < 1.0 && lowest[0] * lowest[1] < 2.0,
             modes,
             ease,
+            stored,
             stiffness,
         }
     }
 }
 
 impl System<'_> {
-    pub fn rates(&self, sources: Sources) -> Result<Rates, Cause> {
-        let (mesh, kinetics) = (&self.mesh, &self.problem.kinetics);
-        let (mut means, mut uneven, mut decay) = (Vec::<Square>::new(), Vec::new(), 0.0);
+    pub fn rates(&self, step: Step) -> Result<Rates, Cause> {
+        /// An implicit step turns growth into decay from tau times its rate = 1 on.
+        const GROWTH: f64 = 0.5;
+        let (mesh, kinetics, sources) = (&self.mesh, &self.problem.kinetics, step.sources());
+        let is_fixed = self.problem.time.as_ref().is_some_and(|time| matches!(time.stepping, Stepping::Fixed { .. }));
+        let (mut means, mut uneven, mut least) = (Vec::<Square>::new(), Vec::new(), Vec::new());
         for tally in mesh.integrate(&kinetics.rates, sources, None) {
-            if let Output::Reduce(..) = tally.output {
+            match tally.output {
                 // An infinite slope, as of a root at zero, says nothing of the step.
-                decay = if tally.value.is_finite() { tally.value } else { 0.0 };
-            } else if !tally.value.is_finite() {
-                return Err(mesh.find_fault(&kinetics.rates, sources).into());
+                Output::Reduce(0, _) if is_fixed && tally.value.is_finite() && tally.value * step.tau > GROWTH => {
+                    return Err(Cause::FastGrowth);
+                }
+                Output::Reduce(0, _) => {}
+                _ if !tally.value.is_finite() => return Err(mesh.find_fault(&kinetics.rates, sources).into()),
+                Output::Reduce(slot, _) => least.push((slot - 1, tally.value)),
+                _ => {}
             }
             let mean = tally.value / self.mesh.measure(tally.region);
             match tally.output {
@@ -105,6 +130,6 @@ impl System<'_> {
         if !largest(&supply).is_finite() {
             return Err(mesh.find_fault(&kinetics.supply, sources).into());
         }
-        Ok(Rates { means, uneven, decay, supply })
+        Ok(Rates { means, uneven, least, supply })
     }
 }

@@ -2,11 +2,8 @@
 
 use super::modes::Ends;
 use super::system::System;
-use crate::Cause;
-use crate::algebra::{add_scaled, dot};
-use crate::operator::Sources;
-use crate::problem::{Domain, Face, Kind, Problem, Region, Side};
-use crate::ranks;
+use crate::algebra::add_scaled;
+use crate::problem::{Domain, Face, Kind, Objectivity, Problem, Region, Side};
 use crate::spline::Fields;
 
 /// A displacement component, and the axis that it points along.
@@ -35,9 +32,17 @@ pub fn free_motions(problem: &Problem, ends: &[[Ends; 3]]) -> Vec<RigidMotion> {
         })
         .collect();
     let may_tilt = |k: usize, axis: usize| pivot(&problem.domain, &ends[k], axis).is_some();
+    // A finite rotation moves every point along both axes.
+    let is_loose =
+        |k: usize, axes: [usize; 2]| unheld(k) && axes.iter().flat_map(|&a| ends[k][a]).all(|end| !end.slope);
     for (n, &first) in floating.iter().enumerate() {
         for &second in &floating[n + 1..] {
-            if problem.energy.rotates_freely && may_tilt(first.0, second.1) && may_tilt(second.0, first.1) {
+            let is_free = match problem.energy.objectivity {
+                Objectivity::None => false,
+                Objectivity::Infinitesimal => may_tilt(first.0, second.1) && may_tilt(second.0, first.1),
+                Objectivity::Finite => [first.0, second.0].into_iter().all(|k| is_loose(k, [first.1, second.1])),
+            };
+            if is_free {
                 motions.push(RigidMotion::Turn(first, second));
             }
         }
@@ -90,7 +95,7 @@ impl RigidMotion {
     }
 
     /// The motion itself, to first order.
-    fn shape(self, system: &System) -> Fields {
+    pub fn shape(self, system: &System) -> Fields {
         let (mesh, mut shape) = (&system.mesh, system.zeros());
         match self {
             RigidMotion::Shift(k) => shape.component_mut(k).fill(1.0),
@@ -116,30 +121,5 @@ impl RigidMotion {
 impl System<'_> {
     pub(super) fn floats(&self, component: usize) -> bool {
         self.rigid.iter().any(|m| matches!(m, RigidMotion::Shift(k) if *k == component))
-    }
-
-    /// Refuses loads that would drive a free motion without end.
-    pub(super) fn check_balance(&self, sources: Sources) -> Result<(), Cause> {
-        /// Above the quadrature error of loads that balance exactly.
-        const IMBALANCE: f64 = 1e-4;
-        let terms = &self.problem.energy.loads;
-        if self.rigid.is_empty() || terms.is_empty() {
-            return Ok(());
-        }
-        let loads = self.mesh.apply(terms, sources, &self.zeros());
-        for &motion in &self.rigid {
-            let shape = motion.shape(self);
-            let net = dot(&loads, &shape);
-            let gross = ranks::total(loads.iter().zip(shape.iter()).map(|(f, r)| (f * r).abs()).sum());
-            if net.abs() > IMBALANCE * gross {
-                return Err(match motion {
-                    RigidMotion::Shift(k) => {
-                        Cause::UnbalancedForce { component: self.problem.components[k].name.clone(), net }
-                    }
-                    RigidMotion::Turn(..) => Cause::UnbalancedMoment { net },
-                });
-            }
-        }
-        Ok(())
     }
 }

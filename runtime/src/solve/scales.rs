@@ -29,7 +29,7 @@ impl<'a> Scales<'a> {
             curvatures: Vec::new(),
             forces: Vec::new(),
             cell: vec![0.0; system.problem.cell_unknowns],
-            extent: domain.size[..domain.dimension].iter().copied().fold(0.0, f64::max),
+            extent: domain.extent(),
         };
         let tallies = system.mesh.estimate(&system.problem.energy.scales, sources);
         // A singular tangent, as of |x|^1.5 at 0, does not stop the energy from being minimised.
@@ -107,10 +107,13 @@ impl<'a> Scales<'a> {
     }
 
     /// The square of the residual that rounding one component, and the forces on it, leaves.
-    pub fn rounding(&self, component: usize, modes: &Modes, stiffness: &[f64], state: &Fields) -> f64 {
-        let own = |f: fn(f64) -> f64| stiffness.iter().filter(|&&s| s > 0.0).map(|&s| f(s)).sum::<f64>();
-        let [stiff, soft] =
-            ranks::totals([own(|s| s), own(f64::recip)]).map(|sum| sum / self.system.mesh.domain.coefficients());
+    /// Each mode has the energy's stiffness, and the same with the dissipation's added.
+    pub fn rounding(&self, component: usize, modes: &Modes, [stored, whole]: [&[f64]; 2], state: &Fields) -> f64 {
+        let own = |f: fn(f64, f64) -> f64| {
+            stored.iter().zip(whole).filter(|(_, s)| **s > 0.0).map(|(&h, &s)| f(h, s)).sum::<f64>()
+        };
+        let [stiff, soft] = ranks::totals([own(|h, s| h * (h / s)), own(|_, s| s.recip())])
+            .map(|sum| sum / self.system.mesh.domain.coefficients());
         let size = largest(state.component(component));
         let of_state = size * size * stiff * self.system.mesh.volume();
         let forces = self.system.on_box(self.forces.iter().copied().filter(|s| s.jet.component == component));

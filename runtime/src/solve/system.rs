@@ -1,22 +1,29 @@
 //! A problem on its mesh: what every solve shares.
 
-use std::cell::RefCell;
+use std::cell::{Cell, OnceCell, RefCell};
 use std::rc::Rc;
+use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
+use super::accuracy::Field;
 use super::direct::FactorLibrary;
 use super::factored::Conductor;
 use super::flatten::Flattening;
-use super::modes::{End, Ends, ModeLibrary, Modes, Square};
+use super::modes::{End, Ends, ModeLibrary, Modes, Square, free_unknowns};
 use super::rigid::{RigidMotion, free_motions};
-use crate::algebra::Precision;
-use crate::operator::Mesh;
-use crate::problem::{Holds, Problem};
-use crate::ranks;
+use super::stiffness::StiffnessFactor;
+use crate::algebra::{Precision, dot, largest};
+use crate::operator::{Mesh, Numbering, Sources};
+use crate::problem::{Holds, Input, Kind, Problem, Slot};
 use crate::spline::Fields;
+use crate::{Cause, Monitor, ranks};
 
 pub struct System<'p> {
     pub problem: &'p Problem,
     pub mesh: Mesh,
+    pub monitor: Monitor,
+    iterations: Cell<usize>,
+    pub(super) fields: Vec<Field>,
     /// For each component, what is held at the ends of each axis.
     pub(super) ends: Vec<[Ends; 3]>,
     pub(super) rigid: Vec<RigidMotion>,
@@ -26,6 +33,8 @@ pub struct System<'p> {
     flattening: Option<Flattening>,
     /// Factorised mobilities, kept while they do not change.
     pub(super) conductors: RefCell<Vec<Rc<Conductor>>>,
+    /// The same for the instantaneous fields' tangent.
+    pub(super) stiffness: OnceCell<Option<Arc<StiffnessFactor>>>,
 }
 
 impl<'p> System<'p> {
@@ -44,7 +53,11 @@ impl<'p> System<'p> {
             problem,
             flattening: problem.metric.as_ref().map(|metric| Flattening::new(&mesh, metric)),
             mesh,
+            monitor: Monitor::default(),
+            iterations: Cell::new(0),
+            fields: Field::all(&problem.components),
             conductors: RefCell::default(),
+            stiffness: OnceCell::new(),
             rigid: free_motions(problem, &ends),
             ends,
             library: ModeLibrary::default(),
@@ -72,16 +85,85 @@ impl<'p> System<'p> {
     pub fn potentials(&self, force: &Fields) -> Fields {
         let mut potentials = self.zeros();
         for k in self.evolving() {
-            let modes = self.modes(k);
-            let values = self.mesh.between_roots(-1, force.component(k), |force| {
-                let mut values = force.to_vec();
-                modes.test(self.mesh.part.shared(), Precision::Double, &mut values);
-                modes.synthesise(self.mesh.part.shared(), Precision::Double, &mut values);
-                values
-            });
-            potentials.component_mut(k).copy_from_slice(&values);
+            potentials.component_mut(k).copy_from_slice(&self.solve_free_mass(k, force.component(k)));
         }
         potentials
+    }
+
+    /// M^-1 `load`, among the functions that a component's boundary conditions leave free.
+    pub(super) fn solve_mass(&self, component: usize, load: &[f64]) -> Vec<f64> {
+        let is_free = self.ends[component] == <[Ends; 3]>::default();
+        if is_free { self.mesh.solve_mass(load) } else { self.solve_free_mass(component, load) }
+    }
+
+    fn solve_free_mass(&self, component: usize, load: &[f64]) -> Vec<f64> {
+        self.filter(&self.modes(component), load, std::iter::empty())
+    }
+
+    /// M^-1 `load` in the span of `modes`, with their amplitudes multiplied by as many weights as there are.
+    pub(super) fn filter(&self, modes: &Modes, load: &[f64], weights: impl Iterator<Item = f64> + Clone) -> Vec<f64> {
+        self.mesh.between_roots(-1, load, |load| {
+            let mut values = load.to_vec();
+            modes.test(self.mesh.part.shared(), Precision::Double, &mut values);
+            values.iter_mut().zip(weights.clone()).for_each(|(value, weight)| *value *= weight);
+            modes.synthesise(self.mesh.part.shared(), Precision::Double, &mut values);
+            values
+        })
+    }
+
+    pub fn root_mean_square(&self, spline: &[f64]) -> f64 {
+        (dot(spline, &self.mesh.apply_mass(spline)) / self.mesh.volume()).sqrt()
+    }
+
+    /// The derivative of the energy, with the dead loads, at a state where all that is finite.
+    pub(super) fn energy_gradient(&self, sources: Sources) -> Result<Fields, Cause> {
+        let (terms, mut gradient) = (&self.problem.energy.gradient, self.zeros());
+        let energies = self.mesh.integrate(terms, sources, Some(&mut gradient));
+        let is_finite = energies.iter().all(|tally| tally.value.is_finite()) && largest(&gradient).is_finite();
+        if is_finite { Ok(gradient) } else { Err(self.mesh.find_fault(terms, sources).into()) }
+    }
+
+    /// Numbers the free coefficients of a vector's components. Each has the boundary conditions of the
+    /// problem's component that is given for it, or no unknowns.
+    pub(super) fn numbering(&self, like: impl Iterator<Item = Option<usize>>) -> Numbering {
+        let axes = &self.mesh.axes;
+        let free = like.map(|like| {
+            [0, 1, 2]
+                .map(|a| like.map_or(vec![None; axes[a].functions()], |k| free_unknowns(&axes[a], &self.ends[k][a])))
+        });
+        Numbering::new(&self.mesh.part, free, self.problem.cell_unknowns)
+    }
+
+    /// Unknowns times bandwidth, for a matrix that couples this many components.
+    pub(super) fn band_entries(&self, components: usize) -> f64 {
+        let domain = &self.mesh.domain;
+        let longest = (0..3).map(|axis| domain.functions(axis)).max().unwrap_or(1);
+        let unknowns = components as f64 * domain.coefficients();
+        unknowns * unknowns / longest as f64 * domain.degree as f64
+    }
+
+    /// Whether the energy has strain gradients and is more than quadratic, as one that makes twins does.
+    pub(super) fn twins(&self) -> bool {
+        let is_strain_gradient = |input: &Input| {
+            matches!(input, Input::Jet(Slot::State, jet)
+                if jet.total_order() > 1 && matches!(self.problem.components[jet.component].kind, Kind::Displacement(_)))
+        };
+        let mut inputs = self.problem.energy.gradient.iter().flat_map(|term| &term.form.inputs);
+        self.problem.energy.can_buckle && inputs.any(is_strain_gradient)
+    }
+
+    /// The iterations of every solver so far.
+    pub fn iterations(&self) -> usize {
+        self.iterations.get()
+    }
+
+    pub(super) fn count_iteration(&self) -> Result<(), Cause> {
+        self.iterations.set(self.iterations.get() + 1);
+        if self.is_interrupted() { Err(Cause::Interrupted) } else { Ok(()) }
+    }
+
+    pub fn is_interrupted(&self) -> bool {
+        ranks::any(self.monitor.interrupt.load(Ordering::Relaxed))
     }
 
     /// Squares of jets in space, as squares on the box that the modes belong to.

@@ -22,6 +22,15 @@ impl Fields {
         Fields::zeros(self.components, self.stride, self.cell().len())
     }
 
+    /// The same with its last components dropped, or with more that are zero.
+    pub fn resized(&self, components: usize) -> Self {
+        let mut resized = Fields::zeros(components, self.stride, self.cell().len());
+        let shared = components.min(self.components) * self.stride;
+        resized[..shared].copy_from_slice(&self[..shared]);
+        resized.cell_mut().copy_from_slice(self.cell());
+        resized
+    }
+
     pub fn components(&self) -> usize {
         self.components
     }

@@ -12,8 +12,8 @@ use crate::problem::{SavedSpline, Seekable, Stored};
 use crate::ranks::{self, Part};
 
 const MAGIC: &[u8; 8] = b"mcs-ckpt";
-/// Version 1 is the same without `breaks` and `patch`.
-const VERSION: u32 = 2;
+/// Each earlier version is the same without the header's fields that have defaults.
+const VERSION: u32 = 3;
 const DRAFT: &str = "checkpoint.tmp";
 /// The most numbers that are in memory at once, on their way to or from the file.
 const PIECE: usize = 1 << 20;

@@ -23,6 +23,9 @@ pub struct Header {
     pub(crate) longest_step: f64,
     /// For each evolving component: its starting mean, and the scale of its errors.
     pub(crate) scales: Vec<[f64; 2]>,
+    /// For each too: the furthest that it has been from that mean, and its greatest size.
+    #[serde(default)]
+    pub(crate) extents: Vec<[f64; 2]>,
     pub(crate) solver: SavedSolver,
 }
 
@@ -58,6 +61,19 @@ pub(crate) struct SavedSolver {
     pub probe_margin: f64,
     pub single_error: Option<f64>,
     pub keeps_to_double: bool,
+    #[serde(default)]
+    pub softness: Option<SavedSoftness>,
+    #[serde(default)]
+    pub has_factors: bool,
+    #[serde(default)]
+    pub newton_streak: usize,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct SavedSoftness {
+    pub least_curvature: f64,
+    pub age: usize,
+    pub tau: f64,
 }
 
 impl SavedMesh {

@@ -1,0 +1,145 @@
+//! Solving by Newton's method on the true equations, for couplings that no minimiser can hold.
+
+use super::accuracy::Judged;
+use super::equations::{Equations, Iterate};
+use super::gmres::gmres;
+use super::jacobian::{Cost, Jacobian};
+use super::newton::{Damping, Inverse, Newton};
+use super::search::{Method, Search};
+use crate::Cause;
+use crate::algebra::{dot, norm, sum};
+use crate::problem::Kind;
+use crate::spline::Fields;
+
+/// The error of each linear solve, if the problem is not soft.
+const LINEAR_TOLERANCE: f64 = 0.03;
+/// The least increment of the following loads.
+const LEAST_INCREMENT: f64 = 1.0 / 1024.0;
+
+impl Search<'_> {
+    pub(super) fn newton(&mut self, start: Fields) -> Result<Judged, Cause> {
+        let is_doubtful = self.habits.softness.is_hard()
+            || self.habits.has_factors && !self.is_factored()
+            || self.preconditioner.evolving.iter().any(|own| own.trust < 1.0);
+        let is_direct = self.cost <= Cost::Cheap || self.cost == Cost::Affordable && is_doubtful;
+        self.method = if is_direct { Method::NewtonDirect } else { Method::NewtonKrylov };
+        let mut outcome = self.iterate(self.equations, start.clone(), Damping::Monotone);
+        if !is_direct && self.cost == Cost::Affordable && matches!(outcome, Err(Cause::Singular)) {
+            outcome = self.newton_direct(start.clone());
+        }
+        match outcome {
+            Err(cause) if !cause.is_final() && self.equations.has_following_loads() => self.load_in_parts(start),
+            outcome => outcome,
+        }
+    }
+
+    pub(super) fn newton_direct(&mut self, start: Fields) -> Result<Judged, Cause> {
+        self.method = Method::NewtonDirect;
+        self.iterate(self.equations, start, Damping::Monotone)
+    }
+
+    /// Raises the following loads from nothing. In a time step they were met a moment ago, and a
+    /// shorter step does what this would.
+    fn load_in_parts(&mut self, mut state: Fields) -> Result<Judged, Cause> {
+        if self.equations.step.is_some() {
+            return self.iterate(self.equations, state, Damping::None);
+        }
+        state = self.accuracy.guess().clone();
+        let (mut reached, mut increment) = (0.0, 0.5f64);
+        loop {
+            let load_factor = (reached + increment).min(1.0);
+            match self.iterate(&Equations { load_factor, ..self.equations.clone() }, state.clone(), Damping::None) {
+                Ok(found) if load_factor == 1.0 => return Ok(found),
+                Ok(found) => {
+                    (state, reached, increment) = (found.iterate.state, load_factor, 1.5 * increment);
+                    if self.method == Method::NewtonKrylov {
+                        self.refresh(&state);
+                    }
+                }
+                Err(cause) if cause.is_final() || increment < 2.0 * LEAST_INCREMENT => return Err(cause),
+                Err(_) => increment *= 0.5,
+            }
+        }
+    }
+
+    fn iterate(&self, equations: &Equations, start: Fields, damping: Damping) -> Result<Judged, Cause> {
+        let is_direct = self.method == Method::NewtonDirect;
+        let linearise = |at: &Iterate| -> Result<Inverse, Cause> {
+            if is_direct {
+                let jacobian = Jacobian::of_equations(equations, at, &self.preconditioner.scales)?;
+                return Ok(Box::new(move |residual| jacobian.solve(residual)));
+            }
+            let at = at.clone();
+            Ok(Box::new(move |residual| self.solve_by_gmres(equations, &at, residual)))
+        };
+        let newton = Newton {
+            system: equations.system,
+            accuracy: &self.accuracy,
+            evaluate: &|state| equations.at(state),
+            linearise: &linearise,
+            damping,
+            aim: if is_direct { 0.01 } else { 1.0 },
+        };
+        newton.solve(start).map(|found| close_the_balance(equations, found))
+    }
+
+    fn solve_by_gmres(&self, equations: &Equations, at: &Iterate, residual: &Fields) -> Result<Fields, Cause> {
+        let (system, mut right) = (equations.system, self.preconditioner.apply(residual));
+        // Each field in units of its own change, so that a small one counts as a large one does.
+        let (mut units, moved) = (system.zeros(), at.state.minus(self.accuracy.guess()));
+        units.fill(1.0);
+        for field in &system.fields {
+            let natural = if field.is_displacement { system.mesh.domain.extent() } else { 1.0 };
+            let floor = 1e-6 * field.length(&at.state) + 1e-10 * natural * field.length(&units);
+            let unit = field.length(&right).max(field.length(&moved)).max(floor);
+            field.components.iter().for_each(|&k| units.component_mut(k).fill(unit));
+            if field.is_displacement {
+                units.cell_mut().fill(unit / natural);
+            }
+        }
+        let rescale =
+            |x: &mut Fields, power: i32| x.iter_mut().zip(units.iter()).for_each(|(x, unit)| *x *= unit.powi(power));
+        let apply = |x: &Fields| {
+            system.count_iteration()?;
+            let mut change = x.clone();
+            rescale(&mut change, 1);
+            let mut image = self.preconditioner.apply(&equations.derivative(at, &change));
+            rescale(&mut image, -1);
+            Ok(image)
+        };
+        rescale(&mut right, -1);
+        let trust = self.preconditioner.evolving.iter().map(|own| own.trust.max(1e-4)).fold(1.0, f64::min);
+        let mut change = gmres(apply, &right, LINEAR_TOLERANCE * trust * self.habits.softness.tightening())?;
+        rescale(&mut change, 1);
+        if norm(&change).is_finite() { Ok(change) } else { Err(Cause::Singular) }
+    }
+}
+
+/// Shifts each field that only its gain can fill, so that it has gained exactly that. Either all
+/// are shifted or none, and so what one gives, another still gets.
+fn close_the_balance(equations: &Equations, found: Judged) -> Judged {
+    let (system, Some((step, rates))) = (equations.system, &equations.step) else { return found };
+    let (mesh, mut state, mut is_needed) = (&system.mesh, found.iterate.state.clone(), false);
+    let owed = step.past.minus(&state);
+    for (field, mark) in system.fields.iter().zip(&found.verdict.0) {
+        let k = field.components[0];
+        let is_closed = match system.problem.components[k].kind {
+            Kind::Conserved(_) => !system.problem.kinetics.open.contains(&k),
+            Kind::Nonconserved(_) => rates.typical(k) == 0.0 && system.ends[k].iter().flatten().all(|end| !end.value),
+            _ => false,
+        };
+        if is_closed {
+            let owed = dot(owed.component(k), &mesh.integrals) + step.tau * sum(found.iterate.found.gain.component(k));
+            let shift = owed / mesh.volume();
+            if shift.abs() > mark.allowed + 1e-9 * mark.size {
+                return found;
+            }
+            is_needed |= shift.abs() > 2.0 * f64::EPSILON * mark.size;
+            state.component_mut(k).iter_mut().for_each(|value| *value += shift);
+        }
+    }
+    match is_needed.then(|| equations.at(state)) {
+        Some(Ok(iterate)) => Judged { iterate, ..found },
+        _ => found,
+    }
+}
