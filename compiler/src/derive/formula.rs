@@ -193,6 +193,9 @@ impl<'a> Tidier<'a> {
                 Some(factor) => Sum::new(of(b).scaled(factor)),
                 None => of(a).product().times(&of(b).product(), 1.0).into_sum(),
             },
+            Op::Binary(Binary::Div, a, b) if let Some(divisor) = self.model.graph.literal(b).filter(|&d| d != 0.0) => {
+                Sum::new(of(a).scaled(divisor.recip()))
+            }
             Op::Binary(Binary::Div, a, b) if !of(b).terms.is_empty() => {
                 of(a).product().times(&of(b).product(), -1.0).into_sum()
             }

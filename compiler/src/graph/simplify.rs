@@ -60,7 +60,30 @@ impl<V: Variable> Graph<V> {
                     None => self.intern(Op::Binary(f, a, b)),
                 }
             }
+            Binary::Less | Binary::LessEq | Binary::Equal if a != Id::ZERO && b != Id::ZERO => {
+                let (a, b) = self.without_reciprocal(a, b);
+                let (b, a) = self.without_reciprocal(b, a);
+                self.intern(Op::Binary(f, a, b))
+            }
             _ => self.intern(Op::Binary(f, a, b)),
+        }
+    }
+
+    /// The sides of a comparison, which can tell x/49 from x times 1/49. If the first is a product
+    /// with the reciprocal of a short decimal, that moves to a literal second side, or else divides.
+    fn without_reciprocal(&mut self, side: Id, other: Id) -> (Id, Id) {
+        let (factor, base) = self.split(side);
+        if is_power_of_two(factor) {
+            return (side, other);
+        }
+        let decimal = format!("{:.11e}", factor.recip()).parse::<f64>().ok();
+        let Some(divisor) = decimal.filter(|divisor| divisor.recip() == factor) else { return (side, other) };
+        match self.literal(other) {
+            Some(limit) if divisor > 0.0 && limit * divisor / divisor == limit => (base, self.number(limit * divisor)),
+            _ => {
+                let divisor = self.number(divisor);
+                (self.intern(Op::Binary(Binary::Div, base, divisor)), other)
+            }
         }
     }
 
@@ -206,7 +229,12 @@ impl<V: Variable> Graph<V> {
 
     fn quotient(&mut self, a: Id, b: Id) -> Id {
         match self.literal(b) {
-            Some(divisor) if divisor.recip().is_normal() => self.scale(divisor.recip(), a),
+            // A constant is divided once, so it may as well be exact: 49 times 1/49 is not 1.
+            Some(divisor)
+                if divisor.recip().is_normal() && (self.constant(a).is_none() || is_power_of_two(divisor)) =>
+            {
+                self.scale(divisor.recip(), a)
+            }
             None if a == Id::ZERO => Id::ZERO,
             _ => {
                 let ((p, x), (q, y)) = (self.unsigned(a), self.unsigned(b));
@@ -215,4 +243,9 @@ impl<V: Variable> Graph<V> {
             }
         }
     }
+}
+
+/// Such a number, of either sign, has an exact reciprocal.
+fn is_power_of_two(number: f64) -> bool {
+    number.to_bits().trailing_zeros() >= f64::MANTISSA_DIGITS - 1
 }
