@@ -76,7 +76,8 @@ impl Model {
 
     /// The energy density alone, with its derivatives, for evaluating at single states.
     pub fn compile_point(&self) -> Result<PointModel, Errors> {
-        PointModel::new(self).map_err(|diagnostic| self.errors(diagnostic))
+        // Without its domain, so that no norm is rounded off.
+        PointModel::new(&Model { domain: None, ..self.clone() }).map_err(|diagnostic| self.errors(diagnostic))
     }
 
     fn errors(&self, diagnostic: Diagnostic) -> Errors {

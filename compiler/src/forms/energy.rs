@@ -21,6 +21,7 @@ fn is_state(input: Input) -> bool {
 impl Builder {
     pub fn stored_energy(&mut self, region: Region) -> Id {
         let total = self.model.total_energy(region != Region::Volume);
+        let total = self.model.with_rounded_norms(total);
         let (total, of_slopes) =
             (self.lower_one(total, Slot::State, region), face_of(region).map(|face| self.slope_energy(face)));
         self.graph.add(total, of_slopes.unwrap_or(Id::ZERO))

@@ -3,6 +3,7 @@
 mod explain;
 pub mod kinematics;
 mod legend;
+mod norms;
 mod survey;
 mod symbol;
 
@@ -28,7 +29,7 @@ pub struct Model {
     pub(crate) warnings: Vec<Report>,
     pub(crate) graph: Graph<Symbol>,
     pub(crate) labels: Vec<Named>,
-    /// Where each operation that can fail was first written.
+    /// Where each comparison, and each operation that can fail, was first written.
     pub(crate) places: FxHashMap<Id, Span>,
     /// The material's dimension, which the domain's may fall short of.
     pub(crate) dimension: usize,
