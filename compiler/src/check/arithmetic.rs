@@ -30,7 +30,9 @@ impl Checker<'_> {
                 // As on a blackboard, `0 < c < 1` says both.
                 Operator::Compare(comparison) => {
                     let left = std::mem::replace(&mut previous, next.clone());
+                    let place = left.span.to(next.span);
                     let this = self.compare(comparison, left, next)?;
+                    self.note_place(this, place);
                     holds = self.model.graph.binary(Binary::And, holds, this);
                     Value::condition(holds, span)
                 }
@@ -51,6 +53,8 @@ impl Checker<'_> {
 
     fn multiply(&mut self, a: Value, b: Value) -> Checked<Value> {
         let (a, b) = (self.expect_number(a, "a factor")?, self.expect_number(b, "a factor")?);
+        let is_off = |factor: &Value| factor.entries.iter().all(|&entry| entry == Id::ZERO);
+        self.vanishing.switches += usize::from(is_off(&a) || is_off(&b));
         let help = match (&a.shape[..], &b.shape[..]) {
             ([], _) | (_, []) => {
                 let unit = product(a.unit, b.unit);

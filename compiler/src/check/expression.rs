@@ -6,7 +6,7 @@ use crate::diagnostic::Diagnostic;
 use crate::graph::{Op, Unary};
 use crate::limits;
 use crate::source::{FileId, Span};
-use crate::syntax::{Clause, Expr, ExprKind, Name};
+use crate::syntax::{Clause, Expr, ExprKind, Name, Operator};
 use crate::units::{self, Unit};
 
 /// The file that an expression is in, and the arguments and loop variables around it.
@@ -58,6 +58,13 @@ impl<'t> Checker<'t> {
         self.model.places.entry(inner).or_insert(span);
     }
 
+    /// Remembers where the condition of an `abs`, a `min` or a `max` was written.
+    pub(super) fn note_switch(&mut self, choice: crate::graph::Id, span: Span) {
+        if let Op::Select(condition, ..) = self.model.graph.op(choice) {
+            self.note_place(condition, span);
+        }
+    }
+
     pub(super) fn spend(&mut self, work: usize, span: Span) -> Checked<()> {
         if self.work > limits::WORK {
             return Err(Reported);
@@ -98,8 +105,15 @@ impl<'t> Checker<'t> {
                 Ok(Value::condition(self.model.graph.unary(Unary::Not, condition), span))
             }
             ExprKind::Chain(_, rest) => {
+                let switches = self.vanishing.switches;
                 let operands = self.evaluate_all(expr.children(), env)?;
-                self.chain(operands, rest.iter().map(|(operator, _)| *operator))
+                let is_sum = rest.iter().all(|(operator, _)| matches!(operator, Operator::Add | Operator::Subtract));
+                let terms = is_sum.then(|| operands.clone());
+                let value = self.chain(operands, rest.iter().map(|(operator, _)| *operator))?;
+                if let Some(terms) = terms {
+                    self.note_cancellation(&terms, &value, span, switches);
+                }
+                Ok(value)
             }
             ExprKind::If(parts) => self.choice(parts, env),
             ExprKind::List(items) => {
@@ -148,10 +162,12 @@ impl<'t> Checker<'t> {
         {
             let (taken, skipped) = if known != 0.0 { (then, otherwise) } else { (otherwise, then) };
             self.check_names(skipped, env);
+            self.vanishing.switches += 1;
             return self.evaluate(taken, env);
         }
         let (a, b) = (self.evaluate(then, env), self.evaluate(otherwise, env));
         let (condition, (mut a, b)) = (condition?, self.unify(a?, b?, "choose between")?);
+        self.vanishing.switches += usize::from(self.model.graph.literal(condition).is_some());
         for (a, b) in a.entries.iter_mut().zip(b.entries) {
             *a = self.model.graph.select(condition, *a, b);
         }

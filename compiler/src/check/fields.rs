@@ -301,19 +301,18 @@ impl<'t> Checker<'t> {
         let densities: Vec<Id> = self.model.energies.iter().map(|energy| energy.density).collect();
         let densities = self.model.expand_strains(&densities);
         let symbols = self.model.graph.variables(&densities);
+        let is_read =
+            |k: usize| symbols.iter().any(|symbol| matches!(symbol, Symbol::Field(jet) if jet.component == k));
         for field in self.model.fields.clone() {
-            if !symbols
-                .iter()
-                .any(|symbol| matches!(symbol, Symbol::Field(jet) if field.components.contains(&jet.component)))
-            {
-                let diagnostic = if densities.is_empty() { Diagnostic::error } else { Diagnostic::warning };
-                let help = "an energy is declared as in `energy F = c^2*(1 - c)^2`";
-                self.report(
-                    diagnostic(format!("no energy depends on the field `{}`", field.name))
-                        .at(field.span, "")
-                        .help(help),
-                );
-            }
+            let name = match field.components.clone().find(|&k| !is_read(k)) {
+                Some(_) if !field.components.clone().any(is_read) => &field.name,
+                Some(k) if field.kind != FieldKind::Displacement => &self.model.components[k].name,
+                _ => continue,
+            };
+            let message = format!("no energy depends on the field `{name}`, so the force on it is zero");
+            let diagnostic = if densities.is_empty() { Diagnostic::error } else { Diagnostic::warning };
+            let help = "an energy is declared as in `energy F = c^2*(1 - c)^2`";
+            self.report(diagnostic(message).at(field.span, "").help(help));
         }
     }
 }

@@ -6,6 +6,7 @@ use super::context::Context;
 use super::expression::Env;
 use super::scope::{Declared, Key};
 use super::value::{Sort, Value, power};
+use super::vanishing::CONTRACTIONS;
 use super::{Checked, Checker, Reported};
 use crate::diagnostic::{Diagnostic, did_you_mean};
 use crate::graph::{Binary, Id, Op, Unary};
@@ -148,7 +149,10 @@ impl<'t> Checker<'t> {
             Callee::Builtin(name, fewest, most) => (name, fewest, most),
             Callee::User(key, declared) => {
                 let arguments = self.evaluate_all(arguments, env)?;
-                return self.call_user(key, declared, arguments, span);
+                let switches = self.vanishing.switches;
+                let value = self.call_user(key, declared, arguments, span);
+                self.vanishing.recall(declared.span, switches);
+                return value;
             }
         };
         if !(fewest..=most).contains(&arguments.len()) {
@@ -170,20 +174,29 @@ impl<'t> Checker<'t> {
             let value = self.evaluate(&arguments[0], env)?;
             return self.reduce(name, value, arguments.get(1));
         }
+        let switches = self.vanishing.switches;
         if let ("sum", ExprKind::Loop(body, clauses)) = (name, &arguments[0].kind) {
             let terms = self.unroll(body, clauses, env)?;
-            return terms.into_iter().try_fold(Value::zero(span), |sum, term| self.add(Binary::Add, sum, term, "add"));
+            let add = |sum, term: &Value| self.add(Binary::Add, sum, term.clone(), "add");
+            let sum = terms.iter().try_fold(Value::zero(span), add)?;
+            self.note_cancellation(&terms, &sum, span, switches);
+            return Ok(sum);
         }
         let values = self.evaluate_all(arguments, env)?;
         if matches!(name, "min" | "max") {
             return self.extreme(name, values, span);
         }
-        let mut values = values.into_iter();
-        let first = values.next().ok_or(Reported)?;
-        match values.next() {
-            None => self.of_one(name, first, span),
-            Some(second) => self.of_two(name, first, second, span),
+        let first = values.first().ok_or(Reported)?.clone();
+        let result = match values.get(1) {
+            None => self.of_one(name, first, span)?,
+            Some(second) => self.of_two(name, first, second.clone(), span)?,
+        };
+        if matches!(name, "grad" | "div" | "diff") {
+            self.note_derivative(name, &values, &result, span, switches);
+        } else if CONTRACTIONS.contains(&name) {
+            self.note_cancellation(&values, &result, span, switches);
         }
+        Ok(result)
     }
 
     fn of_one(&mut self, name: &str, value: Value, span: Span) -> Checked<Value> {
@@ -205,7 +218,9 @@ impl<'t> Checker<'t> {
         match name {
             "abs" => {
                 let value = self.expect_shape(value, &[], &what)?;
-                Ok(Value::scalar(self.model.graph.abs(value.entries[0]), value.unit, span))
+                let magnitude = self.model.graph.abs(value.entries[0]);
+                self.note_switch(magnitude, span);
+                Ok(Value::scalar(magnitude, value.unit, span))
             }
             "sum" => match value.shape.split_first() {
                 Some((&size, shape)) => {
@@ -267,7 +282,9 @@ impl<'t> Checker<'t> {
             let next = self.expect_shape(next, &[], &what)?;
             let unit = self.common_unit(&best, &next, "compare")?;
             let (graph, a, b) = (&mut self.model.graph, best.entries[0], next.entries[0]);
-            Ok(Value::scalar(if name == "min" { graph.min(a, b) } else { graph.max(a, b) }, unit, best.span))
+            let extreme = if name == "min" { graph.min(a, b) } else { graph.max(a, b) };
+            self.note_switch(extreme, span);
+            Ok(Value::scalar(extreme, unit, best.span))
         })
     }
 

@@ -11,6 +11,7 @@ mod declarations;
 mod domain;
 mod expression;
 mod fields;
+mod fingerprint;
 mod functions;
 mod mesh;
 mod names;
@@ -22,6 +23,7 @@ mod shapes;
 mod table;
 mod tensor;
 mod value;
+mod vanishing;
 
 use mcs_runtime::problem::Domain;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -78,6 +80,7 @@ struct Checker<'t> {
     read: FxHashSet<&'t Key>,
     /// What each name and call gave, so that an error can point at the part to blame.
     trail: FxHashMap<Span, Vec<Id>>,
+    vanishing: vanishing::Vanishing,
     depth: usize,
     work: usize,
 }
@@ -97,6 +100,7 @@ impl<'t> Checker<'t> {
             stack: Vec::new(),
             read: FxHashSet::default(),
             trail: FxHashMap::default(),
+            vanishing: vanishing::Vanishing::default(),
             depth: 0,
             work: 0,
         }
@@ -112,11 +116,13 @@ impl<'t> Checker<'t> {
         self.assignments();
         self.boundaries();
         let _ = (self.cell(), self.time(), self.solver());
+        self.vanishing.allows_identities = true;
         self.observations();
         self.refuse_kinks();
         if !self.diagnostics.iter().any(Diagnostic::is_error) {
             self.require_essentials();
             self.warn_of_unread_params();
+            self.warn_of_vanishing_terms();
         }
     }
 

@@ -83,11 +83,14 @@ impl<'t> Checker<'t> {
     }
 
     pub(super) fn definition(&mut self, key: &'t Key, declared: Declared<Binding<'t>>, from: Span) -> Checked<Value> {
+        let switches = self.vanishing.switches;
         if let Some(value) = self.values.get(key) {
+            self.vanishing.recall(declared.span, switches);
             return value.clone();
         }
         let value =
             self.nested(format!("`{}`", key.name), declared.span, from, |checker| checker.expand(key, declared, from));
+        self.vanishing.recall(declared.span, switches);
         self.values.insert(key, value.clone());
         value
     }

@@ -66,6 +66,19 @@ impl Sources {
         &self.files[self.files.partition_point(|file| file.start <= offset) - 1]
     }
 
+    pub(crate) fn provenance(&self, span: Span) -> &Provenance {
+        &self.file_at(span.start).provenance
+    }
+
+    pub(crate) fn share_a_file(&self, a: Span, b: Span) -> bool {
+        self.file_at(a.start).start == self.file_at(b.start).start
+    }
+
+    /// Whether a place is in the file that was asked for, rather than in one that it uses.
+    pub(crate) fn is_in_root(&self, span: Span) -> bool {
+        self.file_at(span.start).start == 0
+    }
+
     pub(crate) fn text(&self, span: Span) -> &str {
         let file = self.file_at(span.start);
         &file.text[span.start - file.start..span.end - file.start]

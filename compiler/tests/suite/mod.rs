@@ -5,7 +5,9 @@ mod limits;
 mod materials;
 mod messages;
 mod mutations;
+mod rounding;
 mod tables;
+mod warnings;
 
 use std::io;
 use std::path::{Path, PathBuf};

@@ -1,20 +1,20 @@
-//! A look at the energy before any run: how wide its interfaces are, and whether it jumps.
+//! How wide the energy's interfaces are, beside the mesh.
 //!
 //! States are sampled with scalar fields in [0, 1] and strains up to 0.2. A double well of least
 //! curvature -a and gradient coefficient kappa has an interface sqrt(8 kappa/a) wide.
 
 use mcs_runtime::problem::Jet;
 
-use super::kinematics::{basis, measures, overlap};
-use super::{FieldKind, Model, Strain, Symbol};
-use crate::diagnostic::{Diagnostic, Report};
-use crate::graph::{Binary, Id, Op};
+use super::sample::fraction;
+use crate::diagnostic::Diagnostic;
+use crate::graph::{Id, Op};
+use crate::model::kinematics::{basis, measures, overlap};
+use crate::model::{FieldKind, Model, Strain, Symbol};
 use crate::number::short;
-use crate::source::Span;
 
 /// The fewest elements across an interface that do not draw a warning.
 const RESOLVED: f64 = 1.5;
-/// Node evaluations to spend on each of the two searches.
+/// Node evaluations to spend on the search.
 const BUDGET: usize = 3_000_000;
 
 pub struct Interface {
@@ -25,11 +25,6 @@ pub struct Interface {
     pub elements: Option<f64>,
 }
 
-pub struct Survey {
-    pub interfaces: Vec<Interface>,
-    pub warnings: Vec<Report>,
-}
-
 /// A way in which the state can change uniformly.
 #[derive(Clone, Copy)]
 enum Direction {
@@ -37,13 +32,8 @@ enum Direction {
     Strain(usize),
 }
 
-/// The n-th of a sequence of fractions that fills [0, 1) evenly, one sequence for each `which`.
-fn fraction(n: usize, which: usize) -> f64 {
-    (n as f64 * (2.5 + which as f64).sqrt().fract().max(0.137)).fract()
-}
-
 impl Model {
-    pub fn survey(&self) -> Survey {
+    pub(super) fn interfaces(&self) -> (Vec<Interface>, Vec<Diagnostic>) {
         let mut model = self.clone();
         let energy = model.total_energy(false);
         let scalars = (0..self.components.len()).filter(|&k| self.axis_of(k).is_none()).map(Direction::Scalar);
@@ -52,7 +42,7 @@ impl Model {
         let directions: Vec<Direction> = scalars.chain(strains).collect();
         let samples = (BUDGET / (8 * model.graph.reachable(&[energy]).len() * directions.len().max(1))).min(200);
 
-        let (mut interfaces, mut warnings) = (Vec::new(), model.jumps(energy));
+        let (mut interfaces, mut warnings) = (Vec::new(), Vec::new());
         for direction in directions {
             let Some((curvature, kappa)) = model.least_curvature(energy, direction, samples) else { continue };
             let (variable, name, span) = match direction {
@@ -94,7 +84,7 @@ impl Model {
             );
             warnings.push(Diagnostic::warning(message).at(*span, "").help(help));
         }
-        Survey { interfaces, warnings: warnings.into_iter().map(|warning| warning.with(&self.sources)).collect() }
+        (interfaces, warnings)
     }
 
     /// How much a symbol changes along a direction, or along its derivative by x if `order` is 1.
@@ -119,20 +109,6 @@ impl Model {
 
     fn is_equilibrium(&self, symbol: Symbol) -> bool {
         matches!(symbol, Symbol::Field(jet) if self.components[jet.component].kind == FieldKind::Equilibrium)
-    }
-
-    /// A symbol's value in the n-th uniform state without strain.
-    fn sampled(&self, symbol: Symbol, n: usize) -> f64 {
-        match (symbol, &self.domain) {
-            (Symbol::Field(jet), _) if jet.total_order() == 0 && self.axis_of(jet.component).is_none() => {
-                fraction(n, jet.component)
-            }
-            (Symbol::Position(axis), Some((domain, _))) => {
-                domain.positions()([0, 1, 2].map(|a| domain.origin[a] + domain.size[a] * fraction(n, 300 + a)))[axis]
-            }
-            (Symbol::Time, _) => self.time.as_ref().map_or(0.0, |time| time.end * (n % 2) as f64),
-            _ => 0.0,
-        }
     }
 
     /// The most negative curvature along a direction, with the gradient coefficient there.
@@ -165,43 +141,5 @@ impl Model {
         found
             .filter(|(curvature, kappa)| *curvature < 0.0 && (curvature * kappa).is_finite())
             .min_by(|a, b| a.0.total_cmp(&b.0))
-    }
-
-    /// Bisects to where each comparison flips, and compares the energy on the two sides.
-    fn jumps(&self, energy: Id) -> Vec<Diagnostic> {
-        let nodes = self.graph.reachable(&[energy]);
-        let varies = |symbol| matches!(symbol, Symbol::Field(_) | Symbol::Strain(..));
-        let symbols = self.graph.variables(&[energy]);
-        let state = |symbol: Symbol, n: usize| match symbols
-            .iter()
-            .position(|&known| known == symbol)
-            .filter(|_| varies(symbol))
-        {
-            Some(which) if symbol.order() == 1 => 0.4 * fraction(n, which) - 0.2,
-            Some(which) if symbol.order() == 0 => fraction(n, which) * [1.0, 3.0][n % 2] - (n % 2) as f64,
-            _ => self.sampled(symbol, 0),
-        };
-        let value = |id: Id, at: &dyn Fn(Symbol) -> f64| self.graph.evaluate(&[id], at)[&id];
-        let comparisons =
-            nodes.iter().filter(|&&id| matches!(self.graph.op(id), Op::Binary(Binary::Less | Binary::LessEq, ..)));
-        let jump = |&test: &Id| {
-            let span: Span = *self.places.get(&test)?;
-            let holds = |n: usize| value(test, &|symbol| state(symbol, n)) != 0.0;
-            let (inside, outside) = ((1..64).find(|&n| holds(n))?, (1..64).find(|&n| !holds(n))?);
-            let between = |s: f64| move |symbol| (1.0 - s) * state(symbol, inside) + s * state(symbol, outside);
-            let (low, high) = (0..48).fold((0.0, 1.0), |(low, high), _| {
-                let middle = 0.5 * (low + high);
-                if value(test, &between(middle)) != 0.0 { (middle, high) } else { (low, middle) }
-            });
-            let [first, second, near, far] = [low, high, low - 1e-3, high + 1e-3].map(|s| value(energy, &between(s)));
-            let step = (second - first).abs();
-            (step > 1e-4 * ((near - first).abs() + (far - second).abs()) + 1e-12 * first.abs()).then(|| {
-                let help = "the solver may stall here; shift one branch so that the two meet";
-                Diagnostic::warning(format!("the energy jumps by {} where this condition changes", short(step)))
-                    .at(span, "")
-                    .help(help)
-            })
-        };
-        comparisons.take(BUDGET / (200 * nodes.len())).filter_map(jump).take(3).collect()
     }
 }
