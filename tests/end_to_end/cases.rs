@@ -1,4 +1,5 @@
-//! The problems with known answers in tests/cases. Each states them in `# expect` lines.
+//! The problems with known answers in tests/cases. Each states them in `# expect` lines. Where mcs
+//! cannot give the answer, a line `# or a warning mentioning` has the words that it must say instead.
 
 use std::fs;
 
@@ -16,15 +17,21 @@ fn check(case: &str) -> Option<Series> {
         sandbox.mcs(&["run", &path]).fails(number(status) as i32, words);
         return None;
     }
-    let series = sandbox.run(&path, &[]);
+    let finished = sandbox.mcs(&["run", &path, "-o", "out"]).succeeds();
+    if let Some(words) = text.lines().find_map(|line| line.strip_prefix("# or a warning mentioning ")) {
+        finished.says(&Vec::from_iter(["warning"].into_iter().chain(words.split(' '))));
+        return None;
+    }
+    let series = Series::read(&sandbox.path("out"));
     for expectation in expectations {
         let values = series.column(expectation[0]);
+        let at = |time: &str| if time == "end" { series.last(expectation[0]) } else { series.at(expectation[0], number(time)) };
         match expectation[1..] {
             ["at", time, "=", value, "within", relative] => {
-                assert_close(series.at(expectation[0], number(time)), number(value), number(relative))
+                assert_close(at(time), number(value), number(relative))
             }
             ["at", time, "in", low, "..", high] => {
-                let value = series.at(expectation[0], number(time));
+                let value = at(time);
                 assert!((number(low)..=number(high)).contains(&value), "{expectation:?}: {value}");
             }
             ["stays", "within", relative] => {
@@ -67,6 +74,13 @@ cases!(check in "core": compression coupled_2d coupled_2d_si coupled_3d expressi
 cases!(check in "theory": authors_stretch exchange general_2d gradient_bar pfhub_2b relaxed_cell wetting);
 cases!(check in "shapes": lame);
 cases!(check in "input": huge_mesh log_out_of_range misspelt_name no_mobility vector_energy);
+cases!(check in "answers":
+    advection_blows_up arrhenius_stalls closed_channels desorption_crawls dry_reservoir end_moment exact_quotient
+    exchange_blows_up exchange_leaks far_end frozen_half hidden_couple idle_field_steps locked_stress mechanics_lags
+    mechanics_lags_foil missed_twins mobility_stops narrow_load norm_of_uniform phase_compositions pulse_skipped
+    pulse_train_skipped ramped_torque rate_is_not_diff reaction_by_mu ripple_changes_sign slender_beam slope_ignored
+    spring_called_unbalanced spring_traction start_overwritten until_overshoots wall_value_jumps
+);
 cases!(check_point in "core": point_2d point_3d);
 cases!(check_point in "theory": point_general);
 

@@ -61,8 +61,8 @@ fn a_free_body_under_compression_is_kept_from_turning_over() {
 
 #[test]
 fn a_pressure_follows_the_surface() {
-    let load = "boundary all { traction = -0.3*det(defgrad)*transpose(inv(defgrad))*normal }\nreport pressure = -mean(tr(cauchy))/2";
-    assert_close(run(&format!("{SOLID}{SQUARE}{load}"), &[]).last("pressure"), 0.3, 1e-7);
+    let load = "boundary all { traction = -0.4*det(defgrad)*transpose(inv(defgrad))*normal }\nreport pressure = -mean(tr(cauchy))/2";
+    assert_close(run(&format!("{SOLID}{SQUARE}{load}"), &[]).last("pressure"), 0.4, 1e-7);
 }
 
 #[test]

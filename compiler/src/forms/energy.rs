@@ -6,7 +6,7 @@ use super::Built;
 use super::builder::{Builder, Outputs, Role, face_of};
 use crate::graph::Id;
 use crate::model::kinematics::determinant;
-use crate::model::{Located, Subject};
+use crate::model::{FieldKind, Located, Subject};
 
 impl Subject {
     pub fn new(title: impl Into<String>, Located { value, span }: Located<Id>) -> Self {
@@ -169,6 +169,7 @@ impl Builder {
 
     fn scales(&mut self, variation: &Outputs, region: Region, density: Id) -> Outputs {
         let (mut scales, curved_face) = (Outputs::default(), face_of(region).filter(|_| self.curved.is_some()));
+        let mut stiffnesses = vec![Id::ZERO; self.kept().len()];
         for (&output, &slope) in &variation.0 {
             // On a curved face, the face's own axis stands for the normal, and no other derivative counts.
             if let (Some(face), Output::Test(jet)) = (curved_face, output)
@@ -191,6 +192,17 @@ impl Builder {
             };
             let curvature = self.graph.partial(slope, input);
             self.add_root(&mut scales, output, curvature);
+            if let (Output::Curvature(jet), Region::Volume) = (output, region) {
+                let length = self.domain.extent().powi(-2 * jet.total_order() as i32);
+                let part = self.graph.scale(length, curvature);
+                stiffnesses[jet.component] = self.graph.add(stiffnesses[jet.component], part);
+            }
+        }
+        for (k, own) in self.kept() {
+            if self.model.components[k].kind == FieldKind::Equilibrium && self.graph.constant(stiffnesses[own]).is_none() {
+                let size = self.graph.abs(stiffnesses[own]);
+                scales.0.extend([Reduction::Minimum, Reduction::Maximum].map(|way| (Output::Reduce(own, way), size)));
+            }
         }
         scales
     }

@@ -169,7 +169,8 @@ fn load<R: Real>(pass: &Pass<R>, tile: &Tile, splines: &mut [R], inputs: &mut [R
                 }
             }
             for wrapped in stored..needed {
-                row[wrapped] = row[wrapped - stored];
+                let from = start - x.first + (x.first + wrapped) % x.functions;
+                row[wrapped] = R::of(spline[from] * pass.sources.weights.map_or(1.0, |weights| weights[from]));
             }
             row[needed..].fill(R::zeroed());
         }

@@ -146,7 +146,8 @@ pub struct Energy {
     pub following: Vec<Term>,
     /// Their derivative's action on [`Slot::Direction`].
     pub following_tangent: Vec<Term>,
-    /// [`Output::Curvature`] and [`Output::Force`] for each jet; they scale the preconditioner.
+    /// [`Output::Curvature`] and [`Output::Force`] for each jet; they scale the preconditioner. As
+    /// [`Output::Reduce`] in its own slot, the least and greatest stiffness of an equilibrium component.
     pub scales: Vec<Term>,
     /// The dead loads on floating components, to check that they balance.
     pub loads: Vec<Term>,

@@ -90,7 +90,7 @@ pub struct Chart {
     cell: Vec<f64>,
     /// Orthonormal directions that z must avoid, to keep a free body from turning.
     gauges: Vec<Fields>,
-    /// If there is one, it serves all instantaneous components and the cell, in place of blocks.
+    /// If there is one, it serves the cell and the instantaneous components that have no block.
     pub stiffness: Option<Arc<StiffnessFactor>>,
     /// For each component, the square of the residual that rounding leaves.
     pub rounding: Vec<f64>,
@@ -125,7 +125,7 @@ impl Chart {
                     stiffness[0] = 0.0;
                 }
                 chart.rounding[k] = scales.rounding(k, &modes, [&stiffness; 2], state);
-                if chart.stiffness.is_some() {
+                if chart.stiffness.is_some() && !scales.patchy.contains(&k) {
                     continue;
                 }
                 let block = Block::new(modes, stiffness);
@@ -137,8 +137,8 @@ impl Chart {
             }
         }
         // A block keeps its own mean.
-        let is_factored = chart.stiffness.is_some();
-        for motion in system.rigid.iter().filter(|m| is_factored || matches!(m, RigidMotion::Turn(..))) {
+        let is_loose = |motion: &&RigidMotion| !matches!(motion, RigidMotion::Shift(k) if chart.blocks[*k].is_some());
+        for motion in Vec::from_iter(system.rigid.iter().filter(is_loose)) {
             let mut gauge = motion.gauge(system);
             chart.restrict(Precision::Double, &mut gauge);
             let length = norm(&gauge);

@@ -51,6 +51,18 @@ impl System<'_> {
         Ok(lift)
     }
 
+    /// `state` after a `lift` that takes no time. The equations of an evolving field then keep its
+    /// integral against each free function, as the limit of a quick ramp. `None` if none is lifted.
+    pub(super) fn jump(&self, state: &Fields, lift: &Fields) -> Option<Fields> {
+        let lifted = Vec::from_iter(self.evolving().filter(|&k| largest(lift.component(k)) > 0.0));
+        let mut jumped = lifted.first().map(|_| state.clone())?;
+        jumped.add(1.0, lift);
+        for k in lifted {
+            add_scaled(jumped.component_mut(k), -1.0, &self.solve_mass(k, &self.mesh.apply_mass(lift.component(k))));
+        }
+        Some(jumped)
+    }
+
     /// A face's coefficients, each with its index, by L2 projection on that face alone.
     fn project(&self, constraint: &Constraint, sources: Sources) -> Result<Vec<(usize, f64)>, Cause> {
         let (mesh, face) = (&self.mesh, constraint.face);

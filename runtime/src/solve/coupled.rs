@@ -4,7 +4,7 @@ use super::accuracy::Judged;
 use super::equations::{Equations, Iterate};
 use super::gmres::gmres;
 use super::jacobian::{Cost, Jacobian};
-use super::newton::{Damping, Inverse, Newton};
+use super::newton::{Damping, Inverse, LONGEST_UPDATE, Newton};
 use super::search::{Method, Search};
 use crate::Cause;
 use crate::algebra::{dot, norm, sum};
@@ -13,7 +13,8 @@ use crate::spline::Fields;
 
 /// The error of each linear solve, if the problem is not soft.
 const LINEAR_TOLERANCE: f64 = 0.03;
-/// The least increment of the following loads.
+/// The tolerance on the way to the full following loads, and their least increment.
+const PART_TOLERANCE: f64 = 1e-4;
 const LEAST_INCREMENT: f64 = 1.0 / 1024.0;
 
 impl Search<'_> {
@@ -48,7 +49,8 @@ impl Search<'_> {
         let (mut reached, mut increment) = (0.0, 0.5f64);
         loop {
             let load_factor = (reached + increment).min(1.0);
-            match self.iterate(&Equations { load_factor, ..self.equations.clone() }, state.clone(), Damping::None) {
+            let [before, now] = [reached, load_factor].map(|load_factor| Equations { load_factor, ..self.equations.clone() });
+            match self.predict([&before, &now], &state).and_then(|guess| self.iterate(&now, guess, Damping::None)) {
                 Ok(found) if load_factor == 1.0 => return Ok(found),
                 Ok(found) => {
                     (state, reached, increment) = (found.iterate.state, load_factor, 1.5 * increment);
@@ -62,23 +64,49 @@ impl Search<'_> {
         }
     }
 
+    /// Follows the tangent to the path of equilibria. The Jacobian under the new load would be a poor
+    /// guide, since it lacks the stresses that go with that load.
+    fn predict(&self, [before, now]: [&Equations; 2], state: &Fields) -> Result<Fields, Cause> {
+        let at = before.at(state.clone())?;
+        let change = self.linearise(before, &at).or_else(|_| self.linearise(now, &at))?(&now.at(state.clone())?.residual)?;
+        let verdict = self.accuracy.judge(state, &change);
+        // A body that only the loads hold has no tangent without them.
+        match self.accuracy.overall(&verdict, verdict.0.iter().map(|mark| mark.error)) {
+            ..=LONGEST_UPDATE => Ok(state.minus(&change)),
+            size if before.load_factor == 0.0 && size > 1e3 => Ok(state.clone()),
+            _ => Err(self.accuracy.blame(&verdict, &change)),
+        }
+    }
+
+    fn linearise<'b>(&'b self, equations: &'b Equations, at: &Iterate) -> Result<Inverse<'b>, Cause> {
+        if self.method == Method::NewtonDirect {
+            let jacobian = Jacobian::of_equations(equations, at, &self.preconditioner.scales)?;
+            return Ok(Box::new(move |residual| jacobian.solve(residual)));
+        }
+        let at = at.clone();
+        Ok(Box::new(move |residual| self.solve_by_gmres(equations, &at, residual)))
+    }
+
     fn iterate(&self, equations: &Equations, start: Fields, damping: Damping) -> Result<Judged, Cause> {
         let is_direct = self.method == Method::NewtonDirect;
-        let linearise = |at: &Iterate| -> Result<Inverse, Cause> {
-            if is_direct {
-                let jacobian = Jacobian::of_equations(equations, at, &self.preconditioner.scales)?;
-                return Ok(Box::new(move |residual| jacobian.solve(residual)));
-            }
-            let at = at.clone();
-            Ok(Box::new(move |residual| self.solve_by_gmres(equations, &at, residual)))
+        let patchy = &self.preconditioner.scales.patchy;
+        let error = |residual: &Fields, correction: &Fields| {
+            let (weighed, mut error) = (patchy.first().map(|_| self.preconditioner.apply(residual))?, correction.clone());
+            patchy.iter().for_each(|&k| error.component_mut(k).copy_from_slice(weighed.component(k)));
+            Some(error)
         };
         let newton = Newton {
             system: equations.system,
             accuracy: &self.accuracy,
             evaluate: &|state| equations.at(state),
-            linearise: &linearise,
+            linearise: &|at| self.linearise(equations, at),
+            error: &error,
             damping,
-            aim: if is_direct { 0.01 } else { 1.0 },
+            aim: match (equations.load_factor < 1.0, is_direct) {
+                (true, _) => (PART_TOLERANCE / self.accuracy.tolerance).max(1.0),
+                (false, true) => 0.01,
+                (false, false) => 1.0,
+            },
         };
         newton.solve(start).map(|found| close_the_balance(equations, found))
     }

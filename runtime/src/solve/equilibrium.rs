@@ -12,7 +12,7 @@ use crate::spline::Fields;
 const PARTS: usize = 200;
 const PART_TOLERANCE: f64 = 1e-3;
 
-/// Brings the instantaneous fields into equilibrium. The others change only where they are prescribed.
+/// Brings the instantaneous fields into equilibrium. The others change only as their prescribed values do.
 pub fn relax(
     system: &System,
     time: f64,
@@ -34,6 +34,9 @@ pub fn relax(
     let mut fault = None;
     for _ in 0..PARTS {
         let lift = system.lift(Sources::at(time), &state)?;
+        if let Some(jumped) = (time > 0.0).then(|| system.jump(&state, &lift)).flatten().filter(|state| undefined(state).is_none()) {
+            return settle(&jumped, tolerance);
+        }
         let lifted = |part: f64| {
             let mut lifted = state.clone();
             lifted.add(part, &lift);

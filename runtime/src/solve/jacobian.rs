@@ -14,6 +14,9 @@ use crate::problem::{Kind, Term};
 use crate::ranks::{self, Solver, Structure};
 use crate::spline::Fields;
 
+/// The stiffness that a patchy field is given everywhere, as a part of its typical one.
+const PATCHY_SHIFT: f64 = 1e-5;
+
 /// What assembling and factorising costs.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Cost {
@@ -88,8 +91,12 @@ impl Jacobian {
                 add_scaled(force.component_mut(k), -1.0, &system.mesh.apply_mass(change.component(k)));
                 equations.derivative_by_potential(at, &change)
             } else {
-                let rows;
+                let mut rows;
                 (force, rows) = equations.derivative_at_fixed_potential(at, &change);
+                if scales.patchy.contains(&component) {
+                    let mass = system.mesh.apply_mass(change.component(component));
+                    add_scaled(rows.component_mut(component), PATCHY_SHIFT * scales.modulus(component), &mass);
+                }
                 rows
             };
             let mut rows = rows.resized(2 * n);

@@ -166,15 +166,16 @@ impl Search<'_> {
             let has_fallback =
                 self.cost <= Cost::Affordable || !self.is_factored() && StiffnessFactor::is_affordable(system);
             self.habits.softness = Softness::measure(&functional, preconditioner, tau, has_fallback);
-            self.accuracy.tolerance = self.tolerance * self.habits.softness.tightening();
         }
         let obstacle = outcome.err().and_then(|_| functional.obstacle());
-        Ok(Round { state: functional.state, force: functional.force, outcome, obstacle, fall })
+        let round = Round { state: functional.state, force: functional.force, outcome, obstacle, fall };
+        self.set_accuracy();
+        Ok(round)
     }
 
     pub(super) fn goal(&self, state: &Fields) -> Goal {
         Goal {
-            tolerance: self.accuracy.tolerance,
+            tolerance: self.tolerance * self.habits.softness.tightening(),
             change: 0.0,
             target: None,
             floor: 2.0 * self.preconditioner.chart.rounding.iter().sum::<f64>().sqrt(),

@@ -13,7 +13,7 @@ const QUICK: f64 = 0.2;
 /// Corrections below this, against a change of order 1, are too near rounding to be compared.
 const INDISTINCT: f64 = 1e-11;
 /// An undamped update that is larger, against a change of order 1, may reach another branch.
-const LONGEST_UPDATE: f64 = 0.7;
+pub const LONGEST_UPDATE: f64 = 0.7;
 
 /// The Jacobian's inverse times a residual.
 pub type Inverse<'a> = Box<dyn Fn(&Fields) -> Result<Fields, Cause> + 'a>;
@@ -32,6 +32,8 @@ pub struct Newton<'a, T> {
     pub accuracy: &'a Accuracy<'a>,
     pub evaluate: &'a dyn Fn(Fields) -> Result<Iterate<T>, Cause>,
     pub linearise: &'a dyn Fn(&Iterate<T>) -> Result<Inverse<'a>, Cause>,
+    /// From a residual and its correction, the error to judge, if that is not the correction itself.
+    pub error: &'a dyn Fn(&Fields, &Fields) -> Option<Fields>,
     pub damping: Damping,
     /// The part of the tolerance to aim for, while each iteration gains much.
     pub aim: f64,
@@ -78,7 +80,8 @@ impl<T> Newton<'_, T> {
 
     fn judge(&self, iterate: Iterate<T>, inverse: &Inverse) -> Result<Judged<T>, Cause> {
         let correction = inverse(&iterate.residual)?;
-        Ok(Judged { verdict: self.accuracy.judge(&iterate.state, &correction), correction, iterate })
+        let error = (self.error)(&iterate.residual, &correction);
+        Ok(Judged { verdict: self.accuracy.judge(&iterate.state, error.as_ref().unwrap_or(&correction)), correction, iterate })
     }
 
     fn size(&self, verdict: &Verdict) -> f64 {

@@ -39,7 +39,7 @@ pub fn nitsche_step(
     };
     let accuracy = &Accuracy::new(system, tolerance, guess, step.previous);
     let newton =
-        Newton { system, accuracy, evaluate: &evaluate, linearise: &linearise, damping: Damping::Monotone, aim: 0.01 };
+        Newton { system, accuracy, evaluate: &evaluate, linearise: &linearise, error: &|_, _| None, damping: Damping::Monotone, aim: 0.01 };
     let mut found = newton.solve(guess.clone())?;
     let mut state = found.iterate.state;
     for _ in 0..TURNS {

@@ -48,7 +48,7 @@ impl<'a> Preconditioner<'a> {
     pub fn new(equations: &Equations<'a>, state: &Fields, factored: bool) -> Self {
         let system = equations.system;
         let scales = Scales::new(system, equations.sources().with(Slot::State, state));
-        let stiffness = factored.then(|| StiffnessFactor::at(equations, state)).flatten();
+        let stiffness = factored.then(|| StiffnessFactor::at(equations, state, &scales.patchy)).flatten();
         let chart = Chart::instantaneous(system, &scales, state, stiffness);
         let mut own = Preconditioner { system, tau: 0.0, scales, chart, evolving: Vec::new() };
         let Some((step, rates)) = &equations.step else { return own };

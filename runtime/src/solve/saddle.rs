@@ -7,11 +7,14 @@ use super::chart::Chart;
 use super::conjugate::{Ending, conjugate_gradients};
 use super::descent::{Descent, Halt};
 use super::functional::Functional;
-use super::search::{Method, Search};
+use super::search::Search;
 use super::symmetry::may_be_symmetric;
 use crate::Cause;
-use crate::algebra::{Precision, largest, norm};
+use crate::algebra::{Precision, add_scaled, largest, norm};
 use crate::spline::Fields;
+
+/// Curvature above minus this is taken for a flat direction of a patchy field.
+const PATCHY_FLAT: f64 = 0.01;
 
 /// How hard to look.
 #[derive(Clone, Copy)]
@@ -40,7 +43,7 @@ impl Search<'_> {
         let (equations, system) = (self.equations, self.equations.system);
         let Some(effort) = self.effort(state, escapes > 0) else { return Ok(None) };
         // Under loads without a potential, the energy does not say what is stable.
-        if self.method != Method::Minimiser
+        if !self.is_minimum
             && equations.has_following_loads()
             && !equations.loads_are_conservative(state)
         {
@@ -56,6 +59,8 @@ impl Search<'_> {
         let apply = |z: &Fields| {
             let mut image = functional.model_gradient(if is_rough { Precision::Single } else { Precision::Double }, z);
             image.add(effort.flat, z);
+            // Interpolating polynomials dip just below zero where a field overshoots its range.
+            scales.patchy.iter().for_each(|&k| add_scaled(image.component_mut(k), PATCHY_FLAT, z.component(k)));
             image
         };
         let is_done = |residual: &Fields| norm(residual) < effort.residual || system.is_interrupted();
@@ -82,10 +87,10 @@ impl Search<'_> {
         };
         let energy = &problem.energy;
         // An energy that is quadratic in them can still lose its minimum, if its coefficients change.
-        if !energy.can_buckle && (energy.has_steady_stiffness || self.method == Method::Minimiser) {
+        if !energy.can_buckle && (energy.has_steady_stiffness || self.is_minimum) {
             return None;
         }
-        let has_wandered = self.has_wandered && self.method == Method::Minimiser;
+        let has_wandered = self.has_wandered && self.is_minimum;
         if may_be_symmetric(system, state) {
             return Some(Probe::SYMMETRIC);
         }

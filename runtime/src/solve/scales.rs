@@ -5,9 +5,12 @@ use super::modes::{Modes, Square, laplacian};
 use super::system::System;
 use crate::algebra::largest;
 use crate::operator::Sources;
-use crate::problem::{Jet, Kind, Output, Region};
+use crate::problem::{Jet, Kind, Output, Reduction, Region};
 use crate::ranks;
 use crate::spline::Fields;
+
+/// A stiffness below this part of its greatest is as good as none.
+const IGNORED: f64 = 1e-10;
 
 pub struct Scales<'a> {
     system: &'a System<'a>,
@@ -17,6 +20,9 @@ pub struct Scales<'a> {
     /// Integrals of the squared derivatives of the energy.
     forces: Vec<Square>,
     cell: Vec<f64>,
+    /// The equilibrium components that the energy all but ignores somewhere, as it does a phase's
+    /// composition outside the interfaces. Their errors count by how much they matter.
+    pub patchy: Vec<usize>,
     /// The domain's longest side.
     extent: f64,
 }
@@ -29,9 +35,11 @@ impl<'a> Scales<'a> {
             curvatures: Vec::new(),
             forces: Vec::new(),
             cell: vec![0.0; system.problem.cell_unknowns],
+            patchy: Vec::new(),
             extent: domain.extent(),
         };
         let tallies = system.mesh.estimate(&system.problem.energy.scales, sources);
+        let mut least = 0.0;
         // A singular tangent, as of |x|^1.5 at 0, does not stop the energy from being minimised.
         for tally in tallies.into_iter().filter(|tally| tally.value.is_finite()) {
             let (region, measure) = (tally.region, system.mesh.measure(tally.region));
@@ -41,6 +49,8 @@ impl<'a> Scales<'a> {
                 Output::Curvature(jet) => scales.curvatures.push(square(jet, curvature)),
                 Output::Force(jet) => scales.forces.push(square(jet, tally.value)),
                 Output::CellCurvature(k) => scales.cell[k] += curvature * measure,
+                Output::Reduce(_, Reduction::Minimum) => least = tally.value,
+                Output::Reduce(k, Reduction::Maximum) if least < IGNORED * tally.value => scales.patchy.push(k),
                 _ => {}
             }
         }

@@ -15,6 +15,7 @@ use super::softness::Softness;
 use super::stiffness::StiffnessFactor;
 use super::system::System;
 use crate::Cause;
+use crate::algebra::largest;
 use crate::problem::Slot;
 use crate::spline::Fields;
 
@@ -23,6 +24,11 @@ const BRIEF: usize = 100;
 const PATIENT: usize = 2000;
 /// Solves that go straight to Newton's method, once the couplings have proved too stiff.
 const NEWTON_STREAK: usize = 16;
+/// A twin wall moves at almost no cost, so the displacement's residual falls slowly, and says little.
+/// The minimiser meets the tolerance in the whole, and each field this multiple of it.
+const TWIN_SLACK: f64 = 20.0;
+/// A patchy field is known at best to the tolerance times this part of its size.
+const PATCHY_FLOOR: f64 = 1e-3;
 /// The saddles that one solve may slide off.
 const ESCAPES: usize = 200;
 
@@ -80,6 +86,8 @@ pub struct Search<'a> {
     /// The length of the minimiser's way so far, in its chart.
     pub(super) change: f64,
     pub(super) has_wandered: bool,
+    /// Whether the minimiser met the equations, whatever came after it.
+    pub(super) is_minimum: bool,
     pub(super) method: Method,
 }
 
@@ -104,8 +112,12 @@ pub fn solve(
     habits.softness.age = habits.softness.age.map(|age| age + 1);
     habits.has_factors |= StiffnessFactor::is_slender(system);
     let preconditioner = Preconditioner::new(equations, guess, habits.has_factors);
-    let mut accuracy = Accuracy::new(system, tolerance * habits.softness.tightening(), guess, previous);
-    accuracy.floors = preconditioner.floors();
+    let mut state = guess.clone();
+    // Where nothing corrects a field, extrapolation would carry it off for good.
+    if equations.step.is_some() && !system.constraints_move() {
+        preconditioner.scales.patchy.iter().for_each(|&k| state.component_mut(k).copy_from_slice(previous.component(k)));
+    }
+    let accuracy = Accuracy::new(system, tolerance, guess, previous);
     let mut search = Search {
         equations,
         preconditioner,
@@ -115,9 +127,11 @@ pub fn solve(
         cost: Cost::of(equations),
         change: 0.0,
         has_wandered: false,
+        is_minimum: false,
         method: Method::Minimiser,
     };
-    let (mut state, mut turns, mut escapes) = (guess.clone(), 0, 0);
+    search.set_accuracy();
+    let (mut turns, mut escapes) = (0, 0);
     loop {
         let Judged { iterate, verdict, correction } = search.meet_equations(state)?;
         if let Some(turned) = equations.turn_to_balance(&iterate.state, tolerance)? {
@@ -142,6 +156,7 @@ pub fn solve(
 
 impl Search<'_> {
     fn meet_equations(&mut self, start: Fields) -> Result<Judged, Cause> {
+        self.is_minimum = false;
         if self.habits.newton_streak > 0 {
             self.habits.newton_streak -= 1;
             match self.newton(start.clone()) {
@@ -184,9 +199,10 @@ impl Search<'_> {
     /// The true Jacobian has the last word where it costs little, or the preconditioner is in doubt.
     /// If it is singular, as along a flat direction of the energy, the minimiser's result stands.
     fn confirm(&mut self, found: Judged) -> Result<Judged, Cause> {
+        self.is_minimum = true;
         let is_unseen = self.habits.has_factors && !self.is_factored();
         let limit = if self.habits.softness.is_hard() || is_unseen { Cost::Affordable } else { Cost::Trivial };
-        if self.cost > limit {
+        if self.cost > limit || !self.preconditioner.scales.patchy.is_empty() {
             return Ok(found);
         }
         match self.newton_direct(found.iterate.state.clone()) {
@@ -201,8 +217,16 @@ impl Search<'_> {
     /// Makes the preconditioner afresh, at the state reached.
     pub(super) fn refresh(&mut self, state: &Fields) {
         self.preconditioner = Preconditioner::new(self.equations, state, self.habits.has_factors);
+        self.set_accuracy();
+    }
+
+    pub(super) fn set_accuracy(&mut self) {
+        let slack = if self.equations.system.twins() { TWIN_SLACK } else { 1.0 };
+        self.accuracy.tolerance = slack * self.tolerance * self.habits.softness.tightening();
         self.accuracy.floors = self.preconditioner.floors();
-        self.accuracy.tolerance = self.tolerance * self.habits.softness.tightening();
+        for &k in &self.preconditioner.scales.patchy {
+            self.accuracy.floors[k] += self.tolerance * PATCHY_FLOOR * largest(self.accuracy.guess().component(k));
+        }
     }
 
     pub(super) fn is_factored(&self) -> bool {

@@ -55,13 +55,14 @@ impl Softness {
         let system = functional.equations.system;
         let mut random = system.zeros();
         system.mesh.randomise(&mut random, tau.to_bits());
-        // A mobility that all but vanishes is allowed for where the residual is judged.
-        let doubtful = Vec::from_iter(preconditioner.evolving.iter().filter(|own| own.trust < 1.0));
-        doubtful.iter().for_each(|own| random.component_mut(own.component).fill(0.0));
+        // A mobility or a stiffness that all but vanishes is allowed for where the residual is judged.
+        let uneven = preconditioner.evolving.iter().filter(|own| own.trust < 1.0).map(|own| own.component);
+        let left_out = Vec::from_iter(uneven.chain(preconditioner.scales.patchy.iter().copied()));
+        left_out.iter().for_each(|&k| random.component_mut(k).fill(0.0));
         let hessian = functional.hessian();
         let apply = |z: &Fields| {
             let mut image = hessian(z);
-            doubtful.iter().for_each(|own| image.component_mut(own.component).fill(0.0));
+            left_out.iter().for_each(|&k| image.component_mut(k).fill(0.0));
             image
         };
         let is_done = |residual: &Fields| norm(residual) < 0.03 || system.is_interrupted();

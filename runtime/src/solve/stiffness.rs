@@ -41,12 +41,13 @@ impl StiffnessFactor {
             .any(|axis| ASPECT * domain.size[axis] <= domain.extent() && !domain.periodic[axis] && is_free(axis))
     }
 
-    pub fn at(equations: &Equations, state: &Fields) -> Option<Arc<Self>> {
+    /// It leaves out the `patchy` components, whose tangent need not be positive.
+    pub fn at(equations: &Equations, state: &Fields, patchy: &[usize]) -> Option<Arc<Self>> {
         let system = equations.system;
         if !StiffnessFactor::is_affordable(system) {
             return None;
         }
-        let build = || StiffnessFactor::new(equations, state).map(Arc::new);
+        let build = || StiffnessFactor::new(equations, state, patchy).map(Arc::new);
         if system.problem.energy.has_steady_stiffness {
             // Not counted: a resumed run would make these passes again, and differ.
             return system.stiffness.get_or_init(|| system.mesh.uncounted(build)).clone();
@@ -54,11 +55,14 @@ impl StiffnessFactor {
         build()
     }
 
-    fn new(equations: &Equations, state: &Fields) -> Option<Self> {
+    fn new(equations: &Equations, state: &Fields, patchy: &[usize]) -> Option<Self> {
         let (system, mut ones) = (equations.system, state.zeros_like());
         ones.fill(1.0);
-        let unknown = system.problem.components.iter().enumerate().map(|(k, own)| (!own.kind.evolves()).then_some(k));
+        let unknown = system.problem.components.iter().enumerate().map(|(k, own)| (!own.kind.evolves() && !patchy.contains(&k)).then_some(k));
         let numbering = system.numbering(unknown);
+        if numbering.total == 0 {
+            return None;
+        }
         let with_loads = equations.loads_are_conservative(state);
         let apply = |_, change: &Fields| {
             let sources = equations.sources().with(Slot::State, state).with(Slot::Direction, change);
@@ -70,7 +74,7 @@ impl StiffnessFactor {
         };
         let operator = Operator { apply: &apply, mirrors_cell: &Some };
         let matrix = assemble(&system.mesh, operator, &numbering, &ones);
-        if matrix.rows() == 0 || matrix.data().iter().any(|value| !value.is_finite()) {
+        if matrix.data().iter().any(|value| !value.is_finite()) {
             return None;
         }
         let mut homes = vec![0; numbering.total];
