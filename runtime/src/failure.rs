@@ -12,6 +12,8 @@ pub enum Cause {
     Unbounded,
     #[error("the search for `{field}` has stalled")]
     Stalled { field: String, position: [f64; 3] },
+    #[error("the body gives way at {:.0}% of the loads that follow it", 100.0 * part)]
+    GivesWay { part: f64 },
     #[error("a source makes its field grow too fast for the smallest step")]
     FastGrowth,
     #[error("interrupted")]

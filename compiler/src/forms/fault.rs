@@ -30,7 +30,7 @@ impl Compiled {
             }
             Cause::Unbounded => at_energies(plain)
                 .help("the energy is unbounded below: check the sign of each highest power, and of each gradient term"),
-            Cause::UnbalancedForce { .. } | Cause::UnbalancedMoment { .. } => {
+            Cause::UnbalancedForce { .. } | Cause::UnbalancedMoment { .. } | Cause::GivesWay { .. } => {
                 let loads = model
                     .boundary
                     .tractions
@@ -44,7 +44,12 @@ impl Compiled {
                 } else {
                     spans.into_iter().fold(plain, |d, span| d.at(span, "a load"))
                 };
-                plain.help("balance the loads, or prescribe the field on a face")
+                plain.help(match failure.cause {
+                    Cause::GivesWay { .. } => {
+                        "no equilibrium was found past that load; an energy that is quadratic in E collapses in strong compression"
+                    }
+                    _ => "balance the loads, or prescribe the field on a face",
+                })
             }
             Cause::TooFast => plain.help("the energy may have no minimum, or a source may make the solution blow up"),
             Cause::FastGrowth => model

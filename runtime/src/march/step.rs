@@ -19,6 +19,22 @@ const STEP_TOLERANCE: f64 = 3e-3;
 const CROSSING: f64 = 1e-4;
 const CROSSING_TRIES: usize = 60;
 
+#[derive(Clone, Copy, PartialEq)]
+enum Method {
+    /// From the extrapolated state.
+    Bdf2,
+    /// From the last state, since the extrapolated one lies outside the energy's domain.
+    Bdf2FromLast,
+    /// From the last state too: it is feasible, and from it the energy cannot rise.
+    BackwardEuler,
+}
+
+impl Method {
+    fn order(self) -> usize {
+        if self == Method::BackwardEuler { 1 } else { 2 }
+    }
+}
+
 /// A step that has been solved.
 pub struct Candidate {
     pub level: Level,
@@ -126,14 +142,19 @@ impl Stepper<'_> {
         tell(self.system, &Attempt { rejection: Some(why.to_owned()), ..candidate.log });
     }
 
-    /// BDF2 if it can be used, and backward Euler from the last state if that fails.
+    /// BDF2 if it can be used, and backward Euler if that fails.
     fn attempt(&mut self, time: f64) -> Result<Candidate, Cause> {
         let is_second = self.clock.plan.order == 2 && self.levels.allow_second_order(time);
-        let (mut order, mut outcome) = (1 + usize::from(is_second), self.solve(time, 1 + usize::from(is_second)));
-        if is_second && outcome.as_ref().is_err_and(|cause| !cause.is_final()) {
-            (order, outcome) = (1, self.solve(time, 1));
-        }
-        let (solution, mut log) = outcome?;
+        let mut method = if is_second { Method::Bdf2 } else { Method::BackwardEuler };
+        let (solution, mut log) = loop {
+            method = match (self.solve(time, method), method) {
+                (Ok(solved), _) => break solved,
+                (Err(cause), _) if cause.is_final() || method == Method::BackwardEuler => return Err(cause),
+                (Err(Cause::Undefined(_) | Cause::Overflow), Method::Bdf2) => Method::Bdf2FromLast,
+                (Err(_), _) => Method::BackwardEuler,
+            };
+        };
+        let order = method.order();
         let noise = solution.noise.clone();
         let level = Level::new(time, solution, order);
         let (mut gauge, mut estimate) = (self.gauge.clone(), None);
@@ -145,21 +166,21 @@ impl Stepper<'_> {
         Ok(Candidate { level, gauge, slots: Vec::new(), is_last: false, estimate, log })
     }
 
-    fn solve(&mut self, time: f64, order: usize) -> Result<(Solution, Attempt), Cause> {
+    fn solve(&mut self, time: f64, method: Method) -> Result<(Solution, Attempt), Cause> {
         let before = self.system.iterations();
-        let outcome = self.solve_quietly(time, order);
+        let outcome = self.solve_quietly(time, method);
         let log = log(self.number, time, time - self.now(), self.system.iterations() - before, &outcome);
         outcome.inspect_err(|_| tell(self.system, &log)).map(|solution| (solution, log))
     }
 
-    fn solve_quietly(&mut self, time: f64, order: usize) -> Result<Solution, Cause> {
+    fn solve_quietly(&mut self, time: f64, method: Method) -> Result<Solution, Cause> {
         let (system, levels) = (self.system, self.levels);
-        let (tau, past) = levels.backward_difference(time, order);
-        let frozen = levels.extrapolate(time, order - 1, |level| &level.state);
-        let potential = levels.extrapolate(time, order - 1, |level| &level.potential);
+        let (tau, past) = levels.backward_difference(time, method.order());
+        let degree = usize::from(method == Method::Bdf2);
+        let frozen = levels.extrapolate(time, degree, |level| &level.state);
+        let potential = levels.extrapolate(time, degree, |level| &level.potential);
         let (time, previous) = (self.data_time(time), &levels.last().state);
         let step = Step { time, tau, past: &past, previous, frozen: &frozen, potential: &potential };
-        // Backward Euler starts from the last state: it is feasible, and from it the energy cannot rise.
         let mut guess = frozen.clone();
         if system.constraints_move() {
             guess.add(1.0, &system.lift(step.sources(), &guess)?);
@@ -184,7 +205,7 @@ impl Stepper<'_> {
             return Ok(estimate);
         }
         // A first step has no past to compare with: compare it with its own first half.
-        let half = self.solve(0.5 * (self.now() + level.time), 1)?.0;
+        let half = self.solve(0.5 * (self.now() + level.time), Method::BackwardEuler)?.0;
         let mut error = level.state.minus(&half.state);
         error.add(1.0, &self.levels.last().state.minus(&half.state));
         Ok((error, 1))

@@ -3,7 +3,7 @@
 //! A residual is first turned into the change of the state that it calls for. A scalar's part of
 //! that is measured in root mean square, and the displacement's by its gradient too.
 
-use super::equations::{Flow, Iterate};
+use super::equations::{Equations, Flow, Iterate};
 use super::modes::{Modes, Square, laplacian};
 use super::system::System;
 use crate::Cause;
@@ -14,6 +14,14 @@ use crate::spline::{Axis, Fields};
 
 /// The part of a field's whole change in a step that counts, if its guess was better than that.
 const OF_THE_STEP: f64 = 0.1;
+
+/// The same for a patchy field, as a part of its size.
+const PATCHY_PART: f64 = 1e-2;
+/// A field that ends this many times beyond both its guess and 1 earns no allowance for the excess.
+/// Otherwise a search that had run away would pass, by the very size of its numbers.
+const REACH: f64 = 1e3;
+/// The most that rounding is expected to leave, as a part of a field's size or of 1.
+const HIGHEST_FLOOR: f64 = 1e-8;
 
 /// A scalar component, or the displacement as a whole with the cell's unknowns.
 pub struct Field {
@@ -93,12 +101,15 @@ pub struct Accuracy<'a> {
     previous: &'a Fields,
     /// For each component, the error that rounding in its equation is expected to leave.
     pub floors: Vec<f64>,
+    pub patchy: Vec<usize>,
+    is_step: bool,
     /// Modes without boundary conditions, with their weights in the displacement's norm.
     strain: Option<(Modes, Vec<f64>)>,
 }
 
 impl<'a> Accuracy<'a> {
-    pub fn new(system: &'a System<'a>, tolerance: f64, guess: &'a Fields, previous: &'a Fields) -> Self {
+    pub fn new(equations: &Equations<'a>, tolerance: f64, guess: &'a Fields, previous: &'a Fields) -> Self {
+        let (system, is_step) = (equations.system, equations.step.is_some());
         let domain = &system.mesh.domain;
         let strain = system.fields.iter().any(|field| field.is_displacement).then(|| {
             let modes = system.library.modes(&system.mesh, &Default::default());
@@ -106,7 +117,7 @@ impl<'a> Accuracy<'a> {
             let weights = modes.spectrum(laplacian(0, domain.dimension, 1.0).chain([shift]));
             (modes, weights)
         });
-        Accuracy { system, tolerance, guess, previous, floors: vec![0.0; guess.components()], strain }
+        Accuracy { system, tolerance, guess, previous, floors: vec![0.0; guess.components()], patchy: Vec::new(), is_step, strain }
     }
 
     pub fn guess(&self) -> &'a Fields {
@@ -136,17 +147,22 @@ impl<'a> Accuracy<'a> {
         let (domain, moved) = (&self.system.mesh.domain, state.minus(self.guess));
         let finest = (0..domain.dimension).map(|axis| domain.spacing(axis)).fold(f64::INFINITY, f64::min);
         let mark = |field: &Field| {
-            let of_components =
-                |value: &dyn Fn(usize) -> f64| field.components.iter().map(|&k| value(k)).fold(0.0, f64::max);
-            let mut size = of_components(&|k| largest(state.component(k)));
-            if field.is_displacement {
-                size = (size / finest).max(largest(state.cell()));
-            }
-            let floor = of_components(&|k| self.floors[k]) + 8.0 * f64::EPSILON * size;
-            let (error, change) = (self.norm(field, correction), self.norm(field, &moved));
-            let mut allowed = self.tolerance * change + floor;
+            let size_in = |state: &Fields| {
+                let size = field.components.iter().map(|&k| largest(state.component(k))).fold(0.0, f64::max);
+                if field.is_displacement { (size / finest).max(largest(state.cell())) } else { size }
+            };
+            let mut size = size_in(state);
+            let reach = if size > REACH { REACH * size_in(self.guess).max(1.0) } else { f64::INFINITY };
+            // An equilibrium may lie anywhere, but a step stays near the last.
+            let reach = if self.is_step { reach } else { f64::INFINITY };
+            size = size.min(reach);
+            let expected = field.components.iter().map(|&k| self.floors[k]).fold(0.0, f64::max);
+            let floor = expected.min(HIGHEST_FLOOR * size.max(1.0)) + 8.0 * f64::EPSILON * size;
+            let (error, change) = (self.norm(field, correction), self.norm(field, &moved).min(reach));
+            let is_patchy = self.patchy.contains(&field.components[0]);
+            let mut allowed = self.tolerance * change.max(if is_patchy { PATCHY_PART * size } else { 0.0 }) + floor;
             if error > 0.1 * allowed {
-                let whole = self.norm(field, &state.minus(self.previous));
+                let whole = self.norm(field, &state.minus(self.previous)).min(reach);
                 allowed = allowed.max(self.tolerance * OF_THE_STEP * whole + floor);
             }
             Mark { error, allowed, floor, change, size }

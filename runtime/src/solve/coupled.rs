@@ -13,19 +13,22 @@ use crate::spline::Fields;
 
 /// The error of each linear solve, if the problem is not soft.
 const LINEAR_TOLERANCE: f64 = 0.03;
+/// With the factors paid for, a few more digits cost little.
+const DIRECT_AIM: f64 = 1e-5;
 /// The tolerance on the way to the full following loads, and their least increment.
 const PART_TOLERANCE: f64 = 1e-4;
-const LEAST_INCREMENT: f64 = 1.0 / 1024.0;
+const LEAST_INCREMENT: f64 = 1.0 / 512.0;
 
 impl Search<'_> {
     pub(super) fn newton(&mut self, start: Fields) -> Result<Judged, Cause> {
         let is_doubtful = self.habits.softness.is_hard()
             || self.habits.has_factors && !self.is_factored()
             || self.preconditioner.evolving.iter().any(|own| own.trust < 1.0);
-        let is_direct = self.cost <= Cost::Cheap || self.cost == Cost::Affordable && is_doubtful;
+        let is_doubtful = is_doubtful || self.cost == Cost::Cheap && self.equations.has_following_loads();
+        let is_direct = self.cost == Cost::Trivial || self.cost <= Cost::Affordable && is_doubtful;
         self.method = if is_direct { Method::NewtonDirect } else { Method::NewtonKrylov };
         let mut outcome = self.iterate(self.equations, start.clone(), Damping::Monotone);
-        if !is_direct && self.cost == Cost::Affordable && matches!(outcome, Err(Cause::Singular)) {
+        if !is_direct && self.cost <= Cost::Affordable && matches!(outcome, Err(Cause::Singular)) {
             outcome = self.newton_direct(start.clone());
         }
         match outcome {
@@ -58,7 +61,8 @@ impl Search<'_> {
                         self.refresh(&state);
                     }
                 }
-                Err(cause) if cause.is_final() || increment < 2.0 * LEAST_INCREMENT => return Err(cause),
+                Err(cause) if cause.is_final() => return Err(cause),
+                Err(_) if increment < 2.0 * LEAST_INCREMENT => return Err(Cause::GivesWay { part: reached }),
                 Err(_) => increment *= 0.5,
             }
         }
@@ -104,7 +108,7 @@ impl Search<'_> {
             damping,
             aim: match (equations.load_factor < 1.0, is_direct) {
                 (true, _) => (PART_TOLERANCE / self.accuracy.tolerance).max(1.0),
-                (false, true) => 0.01,
+                (false, true) => DIRECT_AIM,
                 (false, false) => 1.0,
             },
         };
@@ -137,7 +141,7 @@ impl Search<'_> {
         };
         rescale(&mut right, -1);
         let trust = self.preconditioner.evolving.iter().map(|own| own.trust.max(1e-4)).fold(1.0, f64::min);
-        let mut change = gmres(apply, &right, LINEAR_TOLERANCE * trust * self.habits.softness.tightening())?;
+        let mut change = gmres(apply, &right, LINEAR_TOLERANCE * trust * self.habits.softness.tightening(), self.cost > Cost::Cheap)?;
         rescale(&mut change, 1);
         if norm(&change).is_finite() { Ok(change) } else { Err(Cause::Singular) }
     }

@@ -120,7 +120,7 @@ impl<'a> Functional<'a> {
         let (system, mut sources) = (self.equations.system, self.sources().with(Slot::Direction, change));
         sources.precision = precision;
         let mut force = system.mesh.apply(&system.problem.energy.tangent, sources, change);
-        if self.following.as_ref().is_some_and(|following| following.are_conservative) {
+        if self.following.is_some() {
             force.add(1.0, &self.equations.following_derivative(&self.state, &self.holding(change, &system.zeros())));
         }
         force

@@ -14,9 +14,10 @@ pub fn gmres(
     apply: impl Fn(&Fields) -> Result<Fields, Cause>,
     right: &Fields,
     tolerance: f64,
+    may_restart: bool,
 ) -> Result<Fields, Cause> {
     let (mut solution, mut residual, first) = (right.zeros_like(), right.clone(), norm(right));
-    for _ in 0..RESTARTS {
+    for _ in 0..if may_restart { RESTARTS } else { 1 } {
         let (before, known) = (norm(&residual), norm(&solution));
         if before == 0.0 {
             return Ok(solution);
@@ -110,7 +111,7 @@ mod tests {
         };
         let mut exact = Fields::zeros(1, 200, 0);
         exact.iter_mut().zip(0..).for_each(|(x, i)| *x = f64::from(i * i % 17));
-        let found = gmres(apply, &apply(&exact).unwrap(), 1e-12).unwrap();
+        let found = gmres(apply, &apply(&exact).unwrap(), 1e-12, true).unwrap();
         assert!(norm(&found.minus(&exact)) < 1e-11 * norm(&exact));
     }
 }

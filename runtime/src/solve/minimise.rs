@@ -15,8 +15,10 @@ use crate::spline::Fields;
 
 /// Iterations after which the preconditioner is made afresh; true factors go stale much sooner.
 const ROUND: usize = 200;
-const FACTORED_ROUND: usize = 15;
+const FACTORED_ROUND: usize = 20;
 const ROUNDS: usize = 500;
+/// An error that has grown by this much may be a coupling that diverges.
+const DIVERGENCE: f64 = 30.0;
 
 /// Why the minimiser gave up.
 pub struct Setback {
@@ -24,14 +26,15 @@ pub struct Setback {
     pub reason: Reason,
     /// Where it got to, if that is nearer the answer than its start.
     pub state: Option<Fields>,
+    /// Whether the preconditioner was last made at some other state than that, or than the start.
+    pub is_stale: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
 pub enum Reason {
-    /// What it holds in each round is too stiff to be held.
-    Couplings,
     /// It might get there yet.
     Slow,
+    /// What it holds in each round is too stiff to be held, or it gains nothing more.
     Stuck,
 }
 
@@ -66,10 +69,12 @@ impl Search<'_> {
     /// `patience` is the number of iterations after which another method should have a try.
     pub(super) fn minimise(&mut self, mut state: Fields, patience: usize) -> Result<Judged, Setback> {
         let (system, is_coupled) = (self.equations.system, self.equations.has_couplings());
-        let broken =
-            |cause| Setback { cause, reason: if is_coupled { Reason::Couplings } else { Reason::Stuck }, state: None };
+        let broken = |cause| Setback { cause, reason: Reason::Stuck, state: None, is_stale: true };
+        // Loads without a potential, held afresh in each round, can be made to do work without end.
+        let has_energy = !self.equations.has_following_loads() || self.equations.loads_are_conservative(&state);
         let mut progress = Progress { best_ratio: f64::INFINITY, fall: 0.0, fruitful: 0, idle: 0 };
         let (mut earlier, mut is_aimed, first_iteration) = (None::<Judged>, false, system.iterations());
+        let mut least_error = f64::INFINITY;
         for count in 1.. {
             let left = patience.saturating_sub(system.iterations() - first_iteration).max(1);
             let round = self.round(state, earlier.as_ref(), is_aimed, left).map_err(broken)?;
@@ -85,28 +90,30 @@ impl Search<'_> {
             }
             let iterate = self.equations.with_gradient(round.state, round.force).map_err(broken)?;
             let judged = self.judge(iterate);
-            // The size of a fall in energy counts only where there is one functional to fall.
-            progress.note(judged.verdict.ratio(), if has_converged { 0.0 } else { round.fall });
+            let marks = || judged.verdict.0.iter();
+            let error = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.error));
+            let change = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.change));
+            least_error = error.min(least_error);
+            progress.note(judged.verdict.ratio(), if has_converged || !has_energy { 0.0 } else { round.fall });
             let is_rounding = progress.idle > 0 && has_converged && judged.verdict.is_near_rounding();
             if judged.verdict.is_met() && !is_unfinished || is_rounding {
                 return Ok(judged);
             }
             let reason = match has_converged {
-                true if is_coupled && (progress.idle > 1 || self.cost == Cost::Trivial) => Some(Reason::Couplings),
+                true if is_coupled && (progress.idle > 1 || self.cost == Cost::Trivial) => Some(Reason::Stuck),
                 _ if count >= ROUNDS || progress.idle > if is_unfinished { 4 + progress.fruitful / 4 } else { 1 } => {
                     Some(Reason::Stuck)
                 }
+                _ if is_coupled && patience < usize::MAX && error > DIVERGENCE * least_error => Some(Reason::Slow),
                 _ => (system.iterations() - first_iteration >= patience).then_some(Reason::Slow),
             };
             if let Some(reason) = reason {
-                let marks = || judged.verdict.0.iter();
-                let error = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.error));
-                let change = self.accuracy.overall(&judged.verdict, marks().map(|mark| mark.change));
                 let obstacle = round.obstacle.filter(|_| round.outcome == Err(Halt::Stalled));
                 return Err(Setback {
                     cause: obstacle.unwrap_or_else(|| self.accuracy.blame(&judged.verdict, &judged.correction)),
                     reason,
-                    state: (!is_coupled || error < 0.3 * change).then_some(judged.iterate.state),
+                    state: (!is_coupled || error < 0.3 * change && change < 1.0).then_some(judged.iterate.state),
+                    is_stale: count > 1 || !has_converged,
                 });
             }
             state = judged.iterate.state.clone();
@@ -147,7 +154,7 @@ impl Search<'_> {
                 unmet.map(|(field, mark)| field.length(descent.residual()) * (0.5 / mark.ratio()).max(deepest));
             descent.goal.target = targets.reduce(f64::min);
         }
-        let outcome = descent.minimise(limit.min(if self.is_factored() { FACTORED_ROUND } else { ROUND }));
+        let outcome = descent.minimise(limit.min(if self.is_factored() && !system.problem.energy.has_steady_stiffness { FACTORED_ROUND } else { ROUND }));
         match outcome {
             Err(Halt::Unbounded) => return Err(Cause::Unbounded),
             Err(Halt::Interrupted) => return Err(Cause::Interrupted),
@@ -175,7 +182,7 @@ impl Search<'_> {
 
     pub(super) fn goal(&self, state: &Fields) -> Goal {
         Goal {
-            tolerance: self.tolerance * self.habits.softness.tightening(),
+            tolerance: self.tolerance.min(self.accuracy.tolerance),
             change: 0.0,
             target: None,
             floor: 2.0 * self.preconditioner.chart.rounding.iter().sum::<f64>().sqrt(),

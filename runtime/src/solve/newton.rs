@@ -125,7 +125,7 @@ impl<T> Newton<'_, T> {
             (self.accuracy.norms(&other.minus(&here.correction)), self.accuracy.norms(&here.iterate.state));
         let mut verdict = here.verdict.clone();
         for ((mark, noise), size) in verdict.0.iter_mut().zip(noises).zip(sizes) {
-            let noise = (10.0 * noise).min(WORST * size + INDISTINCT);
+            let noise = (10.0 * noise).min(WORST * size.min(mark.size) + INDISTINCT);
             (mark.floor, mark.allowed) = (mark.floor + noise, mark.allowed + noise);
         }
         let is_rounding = verdict.is_near_rounding();

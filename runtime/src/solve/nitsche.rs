@@ -37,7 +37,7 @@ pub fn nitsche_step(
         let factors = Jacobian::of_terms(system, jacobian, sources.with(Slot::State, &at.state), &at.state)?;
         Ok(Box::new(move |residual: &Fields| factors.solve(residual)) as Inverse)
     };
-    let accuracy = &Accuracy::new(system, tolerance, guess, step.previous);
+    let accuracy = &Accuracy::new(&equations, tolerance, guess, step.previous);
     let newton =
         Newton { system, accuracy, evaluate: &evaluate, linearise: &linearise, error: &|_, _| None, damping: Damping::Monotone, aim: 0.01 };
     let mut found = newton.solve(guess.clone())?;

@@ -65,7 +65,12 @@ impl<'a> Preconditioner<'a> {
                 }
                 _ => Route::Diagonal,
             };
-            let trust = if matches!(route, Route::Transported) { rates.trust(k) } else { 1.0 };
+            let trust = match route {
+                // What a face exchanges would pass for a mobility of the modes that reach it.
+                Route::Transported if spectra.has_still_modes && !spectra.is_closed => 0.0,
+                Route::Transported => rates.trust(k),
+                _ => 1.0,
+            };
             let evolving = Evolving { component: k, spectra, route, trust };
             own.add_to_chart(&evolving, step.tau * rates.typical(k), state);
             own.evolving.push(evolving);

@@ -6,7 +6,7 @@ use super::scales::Scales;
 use super::system::System;
 use crate::Cause;
 use crate::algebra::largest;
-use crate::problem::{Kind, Output, Region, Stepping};
+use crate::problem::{Kind, Output, Region};
 use crate::ranks;
 use crate::spline::Fields;
 
@@ -81,7 +81,7 @@ impl Spectra {
         let stiffness =
             Vec::from_iter(stored.iter().zip(&ease).map(|(h, &a)| if a > 0.0 { h + a.recip() } else { 0.0 }));
         let is_conserved = matches!(system.problem.components[k].kind, Kind::Conserved(_));
-        let mobile = own().filter(|rate| rate.coefficient > 0.0).count();
+        let mobile = own().filter(|rate| rate.coefficient > 0.0 && !matches!(rate.region, Region::Face(_))).count();
         let biot: f64 = (0..3).map(|a| (ends[a][0].exchange + ends[a][1].exchange) * system.mesh.domain.size[a]).sum();
         let lowest = ranks::everyone(&[ease[0], stiffness[0]]);
         Spectra {
@@ -102,7 +102,7 @@ impl System<'_> {
         /// An implicit step turns growth into decay from tau times its rate = 1 on.
         const GROWTH: f64 = 0.5;
         let (mesh, kinetics, sources) = (&self.mesh, &self.problem.kinetics, step.sources());
-        let is_fixed = self.problem.time.as_ref().is_some_and(|time| matches!(time.stepping, Stepping::Fixed { .. }));
+        let is_fixed = self.has_fixed_steps();
         let (mut means, mut uneven, mut least) = (Vec::<Square>::new(), Vec::new(), Vec::new());
         for tally in mesh.integrate(&kinetics.rates, sources, None) {
             match tally.output {

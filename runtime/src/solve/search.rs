@@ -15,20 +15,20 @@ use super::softness::Softness;
 use super::stiffness::StiffnessFactor;
 use super::system::System;
 use crate::Cause;
-use crate::algebra::largest;
 use crate::problem::Slot;
 use crate::spline::Fields;
 
-/// The minimiser's iterations before factors that are cheap, or merely affordable, get a try.
+/// The minimiser's iterations before factors that are trivial, cheap, or merely affordable get a try.
+const HASTY: usize = 40;
 const BRIEF: usize = 100;
 const PATIENT: usize = 2000;
-/// Solves that go straight to Newton's method, once the couplings have proved too stiff.
+/// Solves that go straight to Newton's method, once the minimiser has needed it.
 const NEWTON_STREAK: usize = 16;
-/// A twin wall moves at almost no cost, so the displacement's residual falls slowly, and says little.
-/// The minimiser meets the tolerance in the whole, and each field this multiple of it.
+/// The minimiser meets the tolerance in the whole, and each field meets this multiple of it.
+const FIELD_SLACK: f64 = 3.0;
+/// The same where there are twins. A wall moves at almost no cost, so the displacement's residual
+/// falls slowly and says little.
 const TWIN_SLACK: f64 = 20.0;
-/// A patchy field is known at best to the tolerance times this part of its size.
-const PATCHY_FLOOR: f64 = 1e-3;
 /// The saddles that one solve may slide off.
 const ESCAPES: usize = 200;
 
@@ -117,7 +117,7 @@ pub fn solve(
     if equations.step.is_some() && !system.constraints_move() {
         preconditioner.scales.patchy.iter().for_each(|&k| state.component_mut(k).copy_from_slice(previous.component(k)));
     }
-    let accuracy = Accuracy::new(system, tolerance, guess, previous);
+    let accuracy = Accuracy::new(equations, tolerance, guess, previous);
     let mut search = Search {
         equations,
         preconditioner,
@@ -166,7 +166,8 @@ impl Search<'_> {
         }
         let mut patience = match self.cost {
             _ if self.equations.system.twins() => usize::MAX,
-            Cost::Trivial | Cost::Cheap => BRIEF,
+            Cost::Trivial => HASTY,
+            Cost::Cheap => BRIEF,
             Cost::Affordable => PATIENT,
             Cost::Prohibitive => usize::MAX,
         };
@@ -182,15 +183,22 @@ impl Search<'_> {
                 return Err(setback.cause);
             }
             state = setback.state.unwrap_or(state);
+            if setback.is_stale {
+                self.refresh(&state);
+            }
             match self.newton(state.clone()) {
                 Ok(found) => {
-                    let is_lasting = setback.reason == Reason::Couplings && self.cost > Cost::Trivial;
+                    // In a long fixed step, only the minimiser is sure to lower the energy.
+                    let is_safe = self.equations.has_couplings() || !self.equations.system.has_fixed_steps();
+                    let is_lasting = is_safe && (setback.reason == Reason::Slow || self.cost > Cost::Trivial);
                     self.habits.newton_streak = if is_lasting { NEWTON_STREAK } else { 0 };
                     return Ok(found);
                 }
                 Err(cause) if cause.is_final() => return Err(cause),
+                Err(cause @ Cause::GivesWay { part }) if part > 0.0 && !self.equations.loads_are_conservative(&state) => return Err(cause),
                 Err(_) if setback.reason == Reason::Slow => patience = usize::MAX,
                 Err(cause @ Cause::Undefined(_)) if !matches!(setback.cause, Cause::Undefined(_)) => return Err(cause),
+                Err(cause @ Cause::GivesWay { part }) if part > 0.0 => return Err(cause),
                 Err(_) => return Err(setback.cause),
             }
         }
@@ -221,12 +229,10 @@ impl Search<'_> {
     }
 
     pub(super) fn set_accuracy(&mut self) {
-        let slack = if self.equations.system.twins() { TWIN_SLACK } else { 1.0 };
+        let slack = if self.equations.system.twins() { TWIN_SLACK } else { FIELD_SLACK };
         self.accuracy.tolerance = slack * self.tolerance * self.habits.softness.tightening();
         self.accuracy.floors = self.preconditioner.floors();
-        for &k in &self.preconditioner.scales.patchy {
-            self.accuracy.floors[k] += self.tolerance * PATCHY_FLOOR * largest(self.accuracy.guess().component(k));
-        }
+        self.accuracy.patchy.clone_from(&self.preconditioner.scales.patchy);
     }
 
     pub(super) fn is_factored(&self) -> bool {

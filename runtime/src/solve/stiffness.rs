@@ -63,17 +63,19 @@ impl StiffnessFactor {
         if numbering.total == 0 {
             return None;
         }
-        let with_loads = equations.loads_are_conservative(state);
         let apply = |_, change: &Fields| {
             let sources = equations.sources().with(Slot::State, state).with(Slot::Direction, change);
             let mut force = system.mesh.apply(&system.problem.energy.tangent, sources, change);
-            if with_loads {
+            if equations.has_following_loads() {
                 force.add(1.0, &equations.following_derivative(state, change));
             }
             force
         };
         let operator = Operator { apply: &apply, mirrors_cell: &Some };
-        let matrix = assemble(&system.mesh, operator, &numbering, &ones);
+        let mut matrix = assemble(&system.mesh, operator, &numbering, &ones);
+        if equations.has_following_loads() {
+            matrix = (&matrix + &matrix.transpose_view().to_csr()).map(|entry| 0.5 * entry);
+        }
         if matrix.data().iter().any(|value| !value.is_finite()) {
             return None;
         }

@@ -5,27 +5,26 @@ use std::f64::consts::TAU;
 
 use super::system::System;
 use crate::algebra::dot;
-use crate::problem::Kind;
 use crate::ranks;
 use crate::spline::Fields;
 
 /// Moments closer than this to a plane of symmetry may lie on it.
 const ON_THE_PLANE: f64 = 1e-5;
 
-/// Judged by where the centre of the displacement's square lies, and that of each scalar's variation.
+/// Judged by where the centre of each instantaneous field's variation lies.
 pub fn may_be_symmetric(system: &System, state: &Fields) -> bool {
     let mesh = &system.mesh;
-    system.fields.iter().any(|field| {
+    let mut fields = system.fields.iter().filter(|field| !system.problem.components[field.components[0]].kind.evolves());
+    fields.any(|field| {
         let mut weights = vec![0.0; mesh.size()];
         for &k in &field.components {
-            let is_scalar = !matches!(system.problem.components[k].kind, Kind::Displacement(_));
-            let mean = if is_scalar { dot(state.component(k), &mesh.integrals) / mesh.volume() } else { 0.0 };
+            let mean = dot(state.component(k), &mesh.integrals) / mesh.volume();
             weights.iter_mut().zip(state.component(k)).for_each(|(weight, x)| *weight += (x - mean).powi(2));
         }
-        let offsets = Vec::from_iter((0..mesh.domain.dimension).map(|axis| offset(system, &weights, axis)));
-        let on_diagonal = |a: usize| (0..a).any(|b| (offsets[a].abs() - offsets[b].abs()).abs() < ON_THE_PLANE * 0.1);
-        // A field that is the same everywhere has no centre, and says nothing of the others.
-        (0..offsets.len()).any(|axis| offsets[axis].abs() < ON_THE_PLANE || on_diagonal(axis))
+        let offsets = Vec::from_iter((0..mesh.domain.dimension).map(|axis| offset(system, &weights, axis).abs()));
+        let on_diagonal = |a: usize| (0..a).any(|b| (offsets[a] - offsets[b]).abs() < 0.1 * ON_THE_PLANE);
+        // A field that is the same everywhere has no centre, and every symmetry.
+        (0..offsets.len()).any(|axis| offsets[axis].is_nan() || offsets[axis] < ON_THE_PLANE || on_diagonal(axis))
     })
 }
 

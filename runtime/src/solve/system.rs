@@ -14,7 +14,7 @@ use super::rigid::{RigidMotion, free_motions};
 use super::stiffness::StiffnessFactor;
 use crate::algebra::{Precision, dot, largest};
 use crate::operator::{Mesh, Numbering, Sources};
-use crate::problem::{Holds, Input, Kind, Problem, Slot};
+use crate::problem::{Holds, Input, Kind, Problem, Slot, Stepping};
 use crate::spline::Fields;
 use crate::{Cause, Monitor, ranks};
 
@@ -150,6 +150,10 @@ impl<'p> System<'p> {
         };
         let mut inputs = self.problem.energy.gradient.iter().flat_map(|term| &term.form.inputs);
         self.problem.energy.can_buckle && inputs.any(is_strain_gradient)
+    }
+
+    pub(super) fn has_fixed_steps(&self) -> bool {
+        self.problem.time.as_ref().is_some_and(|time| matches!(time.stepping, Stepping::Fixed { .. }))
     }
 
     /// The iterations of every solver so far.

@@ -84,7 +84,8 @@ pub fn solve_on_steps(model: &Model, times: impl Iterator<Item = f64>) -> Option
     for stop in stops(model, times.chain(model.compared_times())) {
         let step = stop.time - march.time;
         let (mut origin, mut tau) = (march.state.clone(), step);
-        if let Some((time, state)) = &earlier {
+        // As the manual says, a step that is five times the last is one of backward Euler.
+        if let Some((time, state)) = earlier.as_ref().filter(|(time, _)| step < 5.0 * (march.time - time)) {
             let ratio = step / (march.time - time);
             let weight = ratio * ratio / (1.0 + 2.0 * ratio);
             origin = combine(&origin, &[weight, -weight], &[march.state.clone(), state.clone()]);
