@@ -177,21 +177,27 @@ impl Stepper<'_> {
         let (system, levels) = (self.system, self.levels);
         let (tau, past) = levels.backward_difference(time, method.order());
         let degree = usize::from(method == Method::Bdf2);
-        let frozen = levels.extrapolate(time, degree, |level| &level.state);
-        let potential = levels.extrapolate(time, degree, |level| &level.potential);
-        let (time, previous) = (self.data_time(time), &levels.last().state);
-        let step = Step { time, tau, past: &past, previous, frozen: &frozen, potential: &potential };
+        let extrapolated = |degree| {
+            [levels.extrapolate(time, degree, |level| &level.state), levels.extrapolate(time, degree, |level| &level.potential)]
+        };
+        let [frozen, potential] = extrapolated(degree);
+        let previous = &levels.last().state;
+        let step = Step { time: self.data_time(time), tau, past: &past, previous, frozen: &frozen, potential: &potential };
         let mut guess = frozen.clone();
         if system.constraints_move() {
             guess.add(1.0, &system.lift(step.sources(), &guess)?);
         }
         let tolerance = system.problem.tolerance.unwrap_or_else(|| step_tolerance(system));
-        match &system.problem.scheme {
-            Scheme::Mixed => solve(&Equations::of_step(system, step)?, &guess, previous, tolerance, self.habits),
-            Scheme::Newton { residual, jacobian } => {
-                nitsche_step(system, step, (residual, jacobian), &guess, tolerance)
-            }
+        if let Scheme::Newton { residual, jacobian } = &system.problem.scheme {
+            return nitsche_step(system, step, (residual, jacobian), &guess, tolerance);
         }
+        // Coefficients that are held at a parabola leave later rounds little to mend.
+        let is_smooth = degree == 1 && matches!(self.clock.plan.stepping, Stepping::Controlled { .. });
+        let kinetics = &system.problem.kinetics;
+        let closer = (is_smooth && kinetics.is_coupled && !kinetics.has_jumps).then(|| extrapolated(2));
+        let closer = closer.iter().find_map(|[frozen, potential]| Equations::of_step(system, Step { frozen, potential, ..step }).ok());
+        let equations = closer.map_or_else(|| Equations::of_step(system, step), Ok)?;
+        solve(&equations, &guess, previous, tolerance, self.habits)
     }
 
     /// When a step to `time` reads its data.

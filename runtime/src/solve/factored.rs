@@ -8,10 +8,11 @@
 use std::rc::Rc;
 
 use super::system::System;
-use crate::algebra::{add_scaled, dot, sum};
+use crate::algebra::{add_scaled, dot, largest, sum};
 use crate::operator::{Numbering, Sources, assemble_terms};
 use crate::problem::{Domain, Input, Slot, Term};
 use crate::ranks::{self, Solver, Structure};
+use crate::spline::Fields;
 
 /// The least ratio of K's diagonal entries. Below it the field is all but frozen somewhere, and
 /// mu is the better unknown.
@@ -79,7 +80,15 @@ impl Conductor {
             matrix[[mesh.size() / 2; 2]] += typical;
         }
         let factors = ranks::transport().factorise(matrix, Structure::Definite).ok()?;
-        Some(Conductor { component, is_closed, inverse: Inverse::Factors(factors) })
+        // A tensor that is closed along a slanting direction leaves no small entry on the diagonal.
+        let mut response = Fields::zeros(1, mesh.size(), 0);
+        mesh.randomise(&mut response, 0);
+        factors.solve(&mut response).ok()?;
+        let mean = sum(&response) / numbering.total as f64;
+        response.iter_mut().for_each(|value| *value -= mean);
+        let across = mesh.part.whole().into_iter().max().unwrap_or(1) as f64;
+        let is_sound = largest(&response) * typical * CONTRAST <= across * across;
+        is_sound.then_some(Conductor { component, is_closed, inverse: Inverse::Factors(factors) })
     }
 
     pub fn local(component: usize, mobility: f64) -> Self {

@@ -31,7 +31,7 @@ impl Probe {
     const STATIC: Probe = Probe { lanczos_steps: 200, residual: 1e-5, flat: 1e-6 };
     const START: Probe = Probe { lanczos_steps: 48, residual: 1e-3, flat: 1e-4 };
     /// For a symmetric state, whose saddles no later search would leave by itself.
-    const SYMMETRIC: Probe = Probe { lanczos_steps: 200, residual: 0.02, flat: 1e-4 };
+    const SYMMETRIC: Probe = Probe { lanczos_steps: 200, residual: 0.1, flat: 1e-3 };
     /// What one time step misses, the next finds.
     const STEP: Probe = Probe { lanczos_steps: 24, residual: 0.05, flat: 1e-3 };
 }
@@ -92,7 +92,8 @@ impl Search<'_> {
         }
         let has_wandered = self.has_wandered && self.is_minimum;
         if may_be_symmetric(system, state) {
-            return Some(Probe::SYMMETRIC);
+            let is_due = is_repeat || self.habits.watch.is_due_if_symmetric(has_wandered);
+            return is_due.then_some(Probe::SYMMETRIC);
         }
         if is_repeat {
             return (!has_wandered).then_some(Probe::STEP);
@@ -123,6 +124,12 @@ impl SaddleWatch {
     fn is_due(&mut self, drift: f64, wandered: bool) -> bool {
         (self.unchecked, self.margin) = (self.unchecked + 1, (self.margin - drift).max(-1.0));
         self.margin < 0.0 && (!wandered || self.unchecked >= 32)
+    }
+
+    /// A symmetric state gets no credit from an earlier verdict, unless it has twins already.
+    fn is_due_if_symmetric(&mut self, wandered: bool) -> bool {
+        (self.unchecked, self.margin) = (self.unchecked + 1, 0.0);
+        !wandered || self.unchecked >= 4
     }
 
     /// `stable` holds the steps that a probe took to show that there is no unstable mode.

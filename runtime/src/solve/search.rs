@@ -24,8 +24,9 @@ const BRIEF: usize = 100;
 const PATIENT: usize = 2000;
 /// Solves that go straight to Newton's method, once the minimiser has needed it.
 const NEWTON_STREAK: usize = 16;
-/// The minimiser meets the tolerance in the whole, and each field meets this multiple of it.
-const FIELD_SLACK: f64 = 3.0;
+/// The minimiser meets the tolerance in the whole. Each field meets this multiple of it, if error
+/// control keeps it near its guess.
+const CONTROLLED_SLACK: f64 = 3.0;
 /// The same where there are twins. A wall moves at almost no cost, so the displacement's residual
 /// falls slowly and says little.
 const TWIN_SLACK: f64 = 20.0;
@@ -229,7 +230,11 @@ impl Search<'_> {
     }
 
     pub(super) fn set_accuracy(&mut self) {
-        let slack = if self.equations.system.twins() { TWIN_SLACK } else { FIELD_SLACK };
+        let slack = match self.equations.system {
+            system if system.twins() => TWIN_SLACK,
+            system if system.has_fixed_steps() || self.equations.step.is_none() => 1.0,
+            _ => CONTROLLED_SLACK,
+        };
         self.accuracy.tolerance = slack * self.tolerance * self.habits.softness.tightening();
         self.accuracy.floors = self.preconditioner.floors();
         self.accuracy.patchy.clone_from(&self.preconditioner.scales.patchy);
