@@ -25,11 +25,11 @@ fn check(case: &str) -> Option<Series> {
     let series = Series::read(&sandbox.path("out"));
     for expectation in expectations {
         let values = series.column(expectation[0]);
-        let at = |time: &str| if time == "end" { series.last(expectation[0]) } else { series.at(expectation[0], number(time)) };
+        let at = |time: &str| {
+            if time == "end" { series.last(expectation[0]) } else { series.at(expectation[0], number(time)) }
+        };
         match expectation[1..] {
-            ["at", time, "=", value, "within", relative] => {
-                assert_close(at(time), number(value), number(relative))
-            }
+            ["at", time, "=", value, "within", relative] => assert_close(at(time), number(value), number(relative)),
             ["at", time, "in", low, "..", high] => {
                 let value = at(time);
                 assert!((number(low)..=number(high)).contains(&value), "{expectation:?}: {value}");

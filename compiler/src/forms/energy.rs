@@ -199,7 +199,9 @@ impl Builder {
             }
         }
         for (k, own) in self.kept() {
-            if self.model.components[k].kind == FieldKind::Equilibrium && self.graph.constant(stiffnesses[own]).is_none() {
+            if self.model.components[k].kind == FieldKind::Equilibrium
+                && self.graph.constant(stiffnesses[own]).is_none()
+            {
                 let size = self.graph.abs(stiffnesses[own]);
                 scales.0.extend([Reduction::Minimum, Reduction::Maximum].map(|way| (Output::Reduce(own, way), size)));
             }

@@ -178,11 +178,15 @@ impl Stepper<'_> {
         let (tau, past) = levels.backward_difference(time, method.order());
         let degree = usize::from(method == Method::Bdf2);
         let extrapolated = |degree| {
-            [levels.extrapolate(time, degree, |level| &level.state), levels.extrapolate(time, degree, |level| &level.potential)]
+            [
+                levels.extrapolate(time, degree, |level| &level.state),
+                levels.extrapolate(time, degree, |level| &level.potential),
+            ]
         };
         let [frozen, potential] = extrapolated(degree);
         let previous = &levels.last().state;
-        let step = Step { time: self.data_time(time), tau, past: &past, previous, frozen: &frozen, potential: &potential };
+        let step =
+            Step { time: self.data_time(time), tau, past: &past, previous, frozen: &frozen, potential: &potential };
         let mut guess = frozen.clone();
         if system.constraints_move() {
             guess.add(1.0, &system.lift(step.sources(), &guess)?);
@@ -195,7 +199,9 @@ impl Stepper<'_> {
         let is_smooth = degree == 1 && matches!(self.clock.plan.stepping, Stepping::Controlled { .. });
         let kinetics = &system.problem.kinetics;
         let closer = (is_smooth && kinetics.is_coupled && !kinetics.has_jumps).then(|| extrapolated(2));
-        let closer = closer.iter().find_map(|[frozen, potential]| Equations::of_step(system, Step { frozen, potential, ..step }).ok());
+        let closer = closer
+            .iter()
+            .find_map(|[frozen, potential]| Equations::of_step(system, Step { frozen, potential, ..step }).ok());
         let equations = closer.map_or_else(|| Equations::of_step(system, step), Ok)?;
         solve(&equations, &guess, previous, tolerance, self.habits)
     }

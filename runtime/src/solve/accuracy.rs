@@ -117,7 +117,16 @@ impl<'a> Accuracy<'a> {
             let weights = modes.spectrum(laplacian(0, domain.dimension, 1.0).chain([shift]));
             (modes, weights)
         });
-        Accuracy { system, tolerance, guess, previous, floors: vec![0.0; guess.components()], patchy: Vec::new(), is_step, strain }
+        Accuracy {
+            system,
+            tolerance,
+            guess,
+            previous,
+            floors: vec![0.0; guess.components()],
+            patchy: Vec::new(),
+            is_step,
+            strain,
+        }
     }
 
     pub fn guess(&self) -> &'a Fields {

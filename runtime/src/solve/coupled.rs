@@ -52,7 +52,8 @@ impl Search<'_> {
         let (mut reached, mut increment) = (0.0, 0.5f64);
         loop {
             let load_factor = (reached + increment).min(1.0);
-            let [before, now] = [reached, load_factor].map(|load_factor| Equations { load_factor, ..self.equations.clone() });
+            let [before, now] =
+                [reached, load_factor].map(|load_factor| Equations { load_factor, ..self.equations.clone() });
             match self.predict([&before, &now], &state).and_then(|guess| self.iterate(&now, guess, Damping::None)) {
                 Ok(found) if load_factor == 1.0 => return Ok(found),
                 Ok(found) => {
@@ -72,7 +73,8 @@ impl Search<'_> {
     /// guide, since it lacks the stresses that go with that load.
     fn predict(&self, [before, now]: [&Equations; 2], state: &Fields) -> Result<Fields, Cause> {
         let at = before.at(state.clone())?;
-        let change = self.linearise(before, &at).or_else(|_| self.linearise(now, &at))?(&now.at(state.clone())?.residual)?;
+        let change =
+            self.linearise(before, &at).or_else(|_| self.linearise(now, &at))?(&now.at(state.clone())?.residual)?;
         let verdict = self.accuracy.judge(state, &change);
         // A body that only the loads hold has no tangent without them.
         match self.accuracy.overall(&verdict, verdict.0.iter().map(|mark| mark.error)) {
@@ -95,7 +97,8 @@ impl Search<'_> {
         let is_direct = self.method == Method::NewtonDirect;
         let patchy = &self.preconditioner.scales.patchy;
         let error = |residual: &Fields, correction: &Fields| {
-            let (weighed, mut error) = (patchy.first().map(|_| self.preconditioner.apply(residual))?, correction.clone());
+            let (weighed, mut error) =
+                (patchy.first().map(|_| self.preconditioner.apply(residual))?, correction.clone());
             patchy.iter().for_each(|&k| error.component_mut(k).copy_from_slice(weighed.component(k)));
             Some(error)
         };
@@ -141,7 +144,12 @@ impl Search<'_> {
         };
         rescale(&mut right, -1);
         let trust = self.preconditioner.evolving.iter().map(|own| own.trust.max(1e-4)).fold(1.0, f64::min);
-        let mut change = gmres(apply, &right, LINEAR_TOLERANCE * trust * self.habits.softness.tightening(), self.cost > Cost::Cheap)?;
+        let mut change = gmres(
+            apply,
+            &right,
+            LINEAR_TOLERANCE * trust * self.habits.softness.tightening(),
+            self.cost > Cost::Cheap,
+        )?;
         rescale(&mut change, 1);
         if norm(&change).is_finite() { Ok(change) } else { Err(Cause::Singular) }
     }

@@ -34,7 +34,9 @@ pub fn relax(
     let mut fault = None;
     for _ in 0..PARTS {
         let lift = system.lift(Sources::at(time), &state)?;
-        if let Some(jumped) = (time > 0.0).then(|| system.jump(&state, &lift)).flatten().filter(|state| undefined(state).is_none()) {
+        if let Some(jumped) =
+            (time > 0.0).then(|| system.jump(&state, &lift)).flatten().filter(|state| undefined(state).is_none())
+        {
             return settle(&jumped, tolerance);
         }
         let lifted = |part: f64| {

@@ -154,7 +154,12 @@ impl Search<'_> {
                 unmet.map(|(field, mark)| field.length(descent.residual()) * (0.5 / mark.ratio()).max(deepest));
             descent.goal.target = targets.reduce(f64::min);
         }
-        let outcome = descent.minimise(limit.min(if self.is_factored() && !system.problem.energy.has_steady_stiffness { FACTORED_ROUND } else { ROUND }));
+        let outcome =
+            descent.minimise(limit.min(if self.is_factored() && !system.problem.energy.has_steady_stiffness {
+                FACTORED_ROUND
+            } else {
+                ROUND
+            }));
         match outcome {
             Err(Halt::Unbounded) => return Err(Cause::Unbounded),
             Err(Halt::Interrupted) => return Err(Cause::Interrupted),

@@ -81,7 +81,11 @@ impl<T> Newton<'_, T> {
     fn judge(&self, iterate: Iterate<T>, inverse: &Inverse) -> Result<Judged<T>, Cause> {
         let correction = inverse(&iterate.residual)?;
         let error = (self.error)(&iterate.residual, &correction);
-        Ok(Judged { verdict: self.accuracy.judge(&iterate.state, error.as_ref().unwrap_or(&correction)), correction, iterate })
+        Ok(Judged {
+            verdict: self.accuracy.judge(&iterate.state, error.as_ref().unwrap_or(&correction)),
+            correction,
+            iterate,
+        })
     }
 
     fn size(&self, verdict: &Verdict) -> f64 {

@@ -38,8 +38,15 @@ pub fn nitsche_step(
         Ok(Box::new(move |residual: &Fields| factors.solve(residual)) as Inverse)
     };
     let accuracy = &Accuracy::new(&equations, tolerance, guess, step.previous);
-    let newton =
-        Newton { system, accuracy, evaluate: &evaluate, linearise: &linearise, error: &|_, _| None, damping: Damping::Monotone, aim: 0.01 };
+    let newton = Newton {
+        system,
+        accuracy,
+        evaluate: &evaluate,
+        linearise: &linearise,
+        error: &|_, _| None,
+        damping: Damping::Monotone,
+        aim: 0.01,
+    };
     let mut found = newton.solve(guess.clone())?;
     let mut state = found.iterate.state;
     for _ in 0..TURNS {

@@ -67,7 +67,11 @@ impl<'a> Preconditioner<'a> {
             };
             let trust = match route {
                 // What a face exchanges would pass for a mobility of the modes that reach it.
-                Route::Transported if spectra.has_still_modes && (!spectra.is_closed || system.mesh.geometry.is_some()) => 0.0,
+                Route::Transported
+                    if spectra.has_still_modes && (!spectra.is_closed || system.mesh.geometry.is_some()) =>
+                {
+                    0.0
+                }
                 Route::Transported => rates.trust(k),
                 _ => 1.0,
             };
@@ -171,7 +175,8 @@ fn conductors(system: &System, rates: &Rates, spectra: &[(usize, Spectra)], sour
     let is_hard = domain.patch.is_some() || general.iter().any(|(k, _)| rates.uneven.contains(k));
     let is_mixed =
         kinetics.has_cross_terms || components.iter().any(|own| own.kind == Kind::Nonconserved(Mobility::General));
-    let is_blocked = spectra.iter().any(|(k, spectra)| spectra.has_still_modes && general.iter().any(|own| own.0 == *k));
+    let is_blocked =
+        spectra.iter().any(|(k, spectra)| spectra.has_still_modes && general.iter().any(|own| own.0 == *k));
     if !is_hard || is_mixed || is_blocked || general.is_empty() || !Conductor::is_affordable(domain) {
         return Vec::new();
     }

@@ -43,10 +43,7 @@ impl Search<'_> {
         let (equations, system) = (self.equations, self.equations.system);
         let Some(effort) = self.effort(state, escapes > 0) else { return Ok(None) };
         // Under loads without a potential, the energy does not say what is stable.
-        if !self.is_minimum
-            && equations.has_following_loads()
-            && !equations.loads_are_conservative(state)
-        {
+        if !self.is_minimum && equations.has_following_loads() && !equations.loads_are_conservative(state) {
             return Ok(None);
         }
         let (scales, goal) = (&self.preconditioner.scales, self.goal(state));

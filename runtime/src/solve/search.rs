@@ -116,7 +116,11 @@ pub fn solve(
     let mut state = guess.clone();
     // Where nothing corrects a field, extrapolation would carry it off for good.
     if equations.step.is_some() && !system.constraints_move() {
-        preconditioner.scales.patchy.iter().for_each(|&k| state.component_mut(k).copy_from_slice(previous.component(k)));
+        preconditioner
+            .scales
+            .patchy
+            .iter()
+            .for_each(|&k| state.component_mut(k).copy_from_slice(previous.component(k)));
     }
     let accuracy = Accuracy::new(equations, tolerance, guess, previous);
     let mut search = Search {
@@ -196,7 +200,11 @@ impl Search<'_> {
                     return Ok(found);
                 }
                 Err(cause) if cause.is_final() => return Err(cause),
-                Err(cause @ Cause::GivesWay { part }) if part > 0.0 && !self.equations.loads_are_conservative(&state) => return Err(cause),
+                Err(cause @ Cause::GivesWay { part })
+                    if part > 0.0 && !self.equations.loads_are_conservative(&state) =>
+                {
+                    return Err(cause);
+                }
                 Err(_) if setback.reason == Reason::Slow => patience = usize::MAX,
                 Err(cause @ Cause::Undefined(_)) if !matches!(setback.cause, Cause::Undefined(_)) => return Err(cause),
                 Err(cause @ Cause::GivesWay { part }) if part > 0.0 => return Err(cause),

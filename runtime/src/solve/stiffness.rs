@@ -58,7 +58,12 @@ impl StiffnessFactor {
     fn new(equations: &Equations, state: &Fields, patchy: &[usize]) -> Option<Self> {
         let (system, mut ones) = (equations.system, state.zeros_like());
         ones.fill(1.0);
-        let unknown = system.problem.components.iter().enumerate().map(|(k, own)| (!own.kind.evolves() && !patchy.contains(&k)).then_some(k));
+        let unknown = system
+            .problem
+            .components
+            .iter()
+            .enumerate()
+            .map(|(k, own)| (!own.kind.evolves() && !patchy.contains(&k)).then_some(k));
         let numbering = system.numbering(unknown);
         if numbering.total == 0 {
             return None;

@@ -14,7 +14,8 @@ const ON_THE_PLANE: f64 = 1e-5;
 /// Judged by where the centre of each instantaneous field's variation lies.
 pub fn may_be_symmetric(system: &System, state: &Fields) -> bool {
     let mesh = &system.mesh;
-    let mut fields = system.fields.iter().filter(|field| !system.problem.components[field.components[0]].kind.evolves());
+    let mut fields =
+        system.fields.iter().filter(|field| !system.problem.components[field.components[0]].kind.evolves());
     fields.any(|field| {
         let mut weights = vec![0.0; mesh.size()];
         for &k in &field.components {
