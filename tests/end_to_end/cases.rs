@@ -81,6 +81,10 @@ cases!(check in "answers":
     pulse_train_skipped ramped_torque rate_is_not_diff reaction_by_mu ripple_changes_sign slender_beam slope_ignored
     spring_called_unbalanced spring_traction start_overwritten until_overshoots wall_value_jumps
 );
+cases!(check in "others":
+    dissolving_trace film_on_wafer floating_block inflated_tube laser_scan logged_current narrow_window
+    nonlinear_slope slow_phase thermostat tied_fields trapping turning_pair
+);
 cases!(check_point in "core": point_2d point_3d);
 cases!(check_point in "theory": point_general);
 

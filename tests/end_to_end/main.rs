@@ -15,5 +15,7 @@ mod ranks;
 mod report;
 mod resume;
 mod shapes;
+mod solver;
 mod sweep;
 mod tables;
+mod time;

@@ -143,6 +143,13 @@ fn resume_stored(version: &str, end: &str) -> Series {
 }
 
 #[test]
+fn the_stored_run_of_format_version_3_opens_and_goes_on() {
+    let series = resume_stored("version_3", "end=2");
+    assert_close(series.last("total_c"), 0.25, 1e-12);
+    assert_close(series.last("value"), (-2.0f64).exp(), 5e-3);
+}
+
+#[test]
 fn the_stored_run_of_format_version_2_opens_and_goes_on() {
     let series = resume_stored("version_2", "end=0.6");
     // The first zero of the Bessel function J0, squared.

@@ -128,6 +128,15 @@ pub struct Axis {
     pub grading: f64,
 }
 
+impl Axis {
+    /// The length of the first element, or of the last.
+    pub fn end_width(&self, is_upper: bool) -> f64 {
+        let growth = self.grading.powf(1.0 / (self.elements - 1).max(1) as f64);
+        let lengths = Vec::from_iter((0..self.elements).map(|k| growth.powi(k as i32)));
+        self.size * lengths[if is_upper { self.elements - 1 } else { 0 }] / lengths.iter().sum::<f64>()
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Face {
     pub axis: usize,

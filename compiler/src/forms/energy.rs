@@ -116,6 +116,7 @@ impl Builder {
             fence: self.fence()?,
             objectivity: Objectivity::None,
             can_buckle: false,
+            has_twin_walls: self.model.has_twin_walls(),
             has_steady_stiffness: true,
         };
         let (mut variations, mut densities) = (Vec::new(), Vec::new());

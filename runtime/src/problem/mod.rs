@@ -157,6 +157,8 @@ pub struct Energy {
     pub objectivity: Objectivity,
     /// Whether it is more than quadratic in the instantaneous fields, and so can have saddles.
     pub can_buckle: bool,
+    /// Whether it has several wells in the strain, with walls between them that move at almost no cost.
+    pub has_twin_walls: bool,
     /// Whether the tangent among the instantaneous fields depends on position alone.
     pub has_steady_stiffness: bool,
 }

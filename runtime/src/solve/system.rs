@@ -14,7 +14,7 @@ use super::rigid::{RigidMotion, free_motions};
 use super::stiffness::StiffnessFactor;
 use crate::algebra::{Precision, dot, largest};
 use crate::operator::{Mesh, Numbering, Sources};
-use crate::problem::{Holds, Input, Kind, Problem, Slot, Stepping};
+use crate::problem::{Holds, Problem, Stepping};
 use crate::spline::Fields;
 use crate::{Cause, Monitor, ranks};
 
@@ -142,14 +142,8 @@ impl<'p> System<'p> {
         unknowns * unknowns / longest as f64 * domain.degree as f64
     }
 
-    /// Whether the energy has strain gradients and is more than quadratic, as one that makes twins does.
     pub(super) fn twins(&self) -> bool {
-        let is_strain_gradient = |input: &Input| {
-            matches!(input, Input::Jet(Slot::State, jet)
-                if jet.total_order() > 1 && matches!(self.problem.components[jet.component].kind, Kind::Displacement(_)))
-        };
-        let mut inputs = self.problem.energy.gradient.iter().flat_map(|term| &term.form.inputs);
-        self.problem.energy.can_buckle && inputs.any(is_strain_gradient)
+        self.problem.energy.has_twin_walls
     }
 
     pub(super) fn has_fixed_steps(&self) -> bool {

@@ -12,7 +12,7 @@ use std::collections::BTreeMap;
 use crate::expression::{Expr, Jet, Unknown};
 use crate::model::{Condition, Face, Kind, Mobility, Model};
 
-/// A reservoir's conductance over that of one element. The answer is that of the stiff limit to as many digits.
+/// A reservoir's conductance over that of one element.
 const RESERVOIR_PENALTY: f64 = 1e6;
 
 /// All but the time derivatives, by face (`None` for the volume) and by the jet of w.
@@ -105,7 +105,7 @@ impl Builder<'_> {
                     // Its size makes no difference, and a trial state must not turn the penalty's sign.
                     _ => self.model.scalars[field].mobility_scale().into(),
                 };
-                let conductance = axis.elements as f64 / axis.size * mobility;
+                let conductance = axis.end_width(face.is_upper).recip() * mobility;
                 let influx = RESERVOIR_PENALTY * conductance * (value - Expr::jet(Unknown::Potential(field), &[]));
                 self.load(Some(face), Unknown::Scalar(field), influx);
             }

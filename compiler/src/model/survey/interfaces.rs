@@ -87,6 +87,20 @@ impl Model {
         (interfaces, warnings)
     }
 
+    /// Whether the energy has several wells in some strain, and a gradient term for the walls between them.
+    pub(crate) fn has_twin_walls(&self) -> bool {
+        let mut model = self.clone();
+        let energy = model.total_energy(false);
+        if !model.graph.reads(&[energy], |symbol| symbol.order() > 1) {
+            return false;
+        }
+        let strains = Vec::from_iter(self.displacement().into_iter().flat_map(|_| measures(self.dimension)));
+        let samples = (BUDGET / (8 * model.graph.reachable(&[energy]).len() * strains.len().max(1))).min(200);
+        let mut wells =
+            strains.into_iter().filter_map(|&k| model.least_curvature(energy, Direction::Strain(k), samples));
+        wells.any(|(_, kappa)| kappa > 0.0)
+    }
+
     /// How much a symbol changes along a direction, or along its derivative by x if `order` is 1.
     fn slope(&self, symbol: Symbol, direction: Direction, order: u8) -> f64 {
         match (symbol, direction) {
