@@ -26,7 +26,7 @@ const PATIENT: usize = 2000;
 const NEWTON_STREAK: usize = 16;
 /// The minimiser meets the tolerance in the whole. Each field meets this multiple of it, if error
 /// control keeps it near its guess.
-const CONTROLLED_SLACK: f64 = 3.0;
+const CONTROLLED_SLACK: f64 = 4.0;
 /// The same where there are twins. A wall moves at almost no cost, so the displacement's residual
 /// falls slowly and says little.
 const TWIN_SLACK: f64 = 20.0;

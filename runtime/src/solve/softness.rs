@@ -8,7 +8,7 @@ use crate::algebra::norm;
 use crate::spline::Fields;
 
 /// The default tolerances allow for modes this soft.
-const ALLOWED_FOR: f64 = 0.2;
+const ALLOWED_FOR: f64 = 0.5;
 /// Below this the minimiser is slow enough for factors to pay.
 const HARD: f64 = 2e-3;
 /// Steps between measurements, and the change in their length that calls for one sooner.

@@ -100,11 +100,7 @@ impl Builder<'_> {
             Condition::Reservoir(field) => {
                 let axis = self.model.body.axes[face.axis];
                 let mobility = self.model.mobilities.iter().find(|mobility| mobility.fields == [field; 2]);
-                let mobility = match mobility.map(|mobility| &mobility.factor) {
-                    Some(factor) if factor.jets().is_empty() => factor.clone(),
-                    // Its size makes no difference, and a trial state must not turn the penalty's sign.
-                    _ => self.model.scalars[field].mobility_scale().into(),
-                };
+                let mobility = mobility.map_or(Expr::ZERO, |mobility| mobility.factor.clone());
                 let conductance = axis.end_width(face.is_upper).recip() * mobility;
                 let influx = RESERVOIR_PENALTY * conductance * (value - Expr::jet(Unknown::Potential(field), &[]));
                 self.load(Some(face), Unknown::Scalar(field), influx);
