@@ -82,7 +82,7 @@ cases!(check in "answers":
     spring_called_unbalanced spring_traction start_overwritten until_overshoots wall_value_jumps
 );
 cases!(check in "others":
-    dissolving_trace film_on_wafer floating_block inflated_tube laser_scan logged_current narrow_window
+    dissolving_trace film_on_wafer floating_block inflated_tube laser_scan lever_rule logged_current narrow_window
     nonlinear_slope slow_phase thermostat tied_fields trapping turning_pair
 );
 cases!(check_point in "core": point_2d point_3d);

@@ -22,6 +22,15 @@ fn a_switch_in_a_branch_that_is_not_taken_costs_no_step() {
 }
 
 #[test]
+fn a_window_that_sweeps_the_body_within_one_fixed_step_is_seen() {
+    let series = run(
+        &format!("{TANK}source c = if 500 < t - x/100 < 501 then 1 else 0\ntime {{ end = 1000, step = 100 }}"),
+        &[],
+    );
+    assert_close(series.last("total_c"), 1.0, 1e-6);
+}
+
+#[test]
 fn a_smooth_pulse_between_two_fixed_steps_is_resolved_and_a_slow_wave_is_left_alone() {
     let problem = |source: &str| run(&format!("{TANK}source c = {source}\ntime {{ end = 1, step = 0.1 }}"), &[]);
     assert_close(problem("exp(-((t - 0.443)/1e-4)^2)").last("total_c"), 1e-4 * PI.sqrt(), 0.01);

@@ -15,6 +15,12 @@ const SHRINK: f64 = 0.5;
 /// A field counts as at rest once its rate, kept up for this many times the time so far, would
 /// change it by less than its scale.
 const OUTLOOK: f64 = 30.0;
+/// The least part of its furthest that a scale shrinks to as the field flattens, and as it comes to
+/// rest. Below these the solver's own noise would rule the steps.
+const FLATTEST: f64 = 1e-8;
+const STILLEST: f64 = 1e-4;
+/// A solver's error below this part of the time error allowed makes no difference.
+const NEGLIGIBLE: f64 = 3e-3;
 /// Errors that count as rounding: a part of the field's present size, and of its greatest.
 const OF_SIZE: f64 = 3e-13;
 const OF_REACH: f64 = 1e-15;
@@ -80,13 +86,21 @@ impl ErrorGauge {
             let (drift, stir) = mean_and_variation(system, change.component(field.component));
             let (size, furthest) =
                 (mean.hypot(variation), field.furthest.max(variation.hypot(mean - field.starting_mean)));
-            let left = size.min(variation + outlook * drift.abs()).min(outlook * drift.hypot(stir));
+            let unflattened = (variation + outlook * drift.abs()).max(FLATTEST * furthest);
+            let left = size.min(unflattened).min((outlook * drift.hypot(stir)).max(STILLEST * furthest));
             // A field that hovers at a jump of its source never settles, however short the steps.
             let left = if system.problem.kinetics.has_jumps { furthest } else { left };
             let scale = left.max(SHRINK * field.scale).min(furthest);
             FieldScale { scale, furthest, size, reach: field.reach.max(size), ..*field }
         };
         ErrorGauge { fields: self.fields.iter().map(field).collect() }
+    }
+
+    /// For each component, an error too small for the step control to notice.
+    pub fn negligible(&self, components: usize, tolerance: f64) -> Vec<f64> {
+        let mut negligible = vec![0.0; components];
+        self.fields.iter().for_each(|field| negligible[field.component] = NEGLIGIBLE * tolerance * field.scale);
+        negligible
     }
 
     /// `noise` is what rounding leaves in each component when a step is solved.

@@ -185,8 +185,21 @@ impl Stepper<'_> {
         };
         let [frozen, potential] = extrapolated(degree);
         let previous = &levels.last().state;
-        let step =
-            Step { time: self.data_time(time), tau, past: &past, previous, frozen: &frozen, potential: &potential };
+        // A user who asks for a solver tolerance gets it.
+        let time_tolerance = match (self.clock.plan.stepping, system.problem.tolerance) {
+            (Stepping::Controlled { tolerance }, None) => tolerance,
+            _ => 0.0,
+        };
+        let negligible = &self.gauge.negligible(previous.components(), time_tolerance);
+        let step = Step {
+            time: self.data_time(time),
+            tau,
+            past: &past,
+            previous,
+            frozen: &frozen,
+            potential: &potential,
+            negligible,
+        };
         let mut guess = frozen.clone();
         if system.constraints_move() {
             guess.add(1.0, &system.lift(step.sources(), &guess)?);

@@ -17,6 +17,8 @@ const OF_THE_STEP: f64 = 0.1;
 
 /// The same for a patchy field, as a part of its size.
 const PATCHY_PART: f64 = 1e-2;
+/// A patchy field never quite settles, and stirs all others by up to this part of their sizes.
+const PATCHY_NOISE: f64 = 2e-8;
 /// A field that ends this many times beyond both its guess and 1 earns no allowance for the excess.
 /// Otherwise a search that had run away would pass, by the very size of its numbers.
 const REACH: f64 = 1e3;
@@ -97,19 +99,22 @@ impl Verdict {
 pub struct Accuracy<'a> {
     system: &'a System<'a>,
     pub tolerance: f64,
+    /// The factor by which that has been cut for a soft mode.
+    pub tightening: f64,
     guess: &'a Fields,
     previous: &'a Fields,
     /// For each component, the error that rounding in its equation is expected to leave.
     pub floors: Vec<f64>,
     pub patchy: Vec<usize>,
-    is_step: bool,
+    /// In a time step, what that says of each component.
+    negligible: Option<&'a [f64]>,
     /// Modes without boundary conditions, with their weights in the displacement's norm.
     strain: Option<(Modes, Vec<f64>)>,
 }
 
 impl<'a> Accuracy<'a> {
     pub fn new(equations: &Equations<'a>, tolerance: f64, guess: &'a Fields, previous: &'a Fields) -> Self {
-        let (system, is_step) = (equations.system, equations.step.is_some());
+        let (system, negligible) = (equations.system, equations.step.as_ref().map(|(step, _)| step.negligible));
         let domain = &system.mesh.domain;
         let strain = system.fields.iter().any(|field| field.is_displacement).then(|| {
             let modes = system.library.modes(&system.mesh, &Default::default());
@@ -120,11 +125,12 @@ impl<'a> Accuracy<'a> {
         Accuracy {
             system,
             tolerance,
+            tightening: 1.0,
             guess,
             previous,
             floors: vec![0.0; guess.components()],
             patchy: Vec::new(),
-            is_step,
+            negligible,
             strain,
         }
     }
@@ -155,21 +161,23 @@ impl<'a> Accuracy<'a> {
     pub fn judge(&self, state: &Fields, correction: &Fields) -> Verdict {
         let (domain, moved) = (&self.system.mesh.domain, state.minus(self.guess));
         let finest = (0..domain.dimension).map(|axis| domain.spacing(axis)).fold(f64::INFINITY, f64::min);
+        let rounding = if self.patchy.is_empty() { 8.0 * f64::EPSILON } else { PATCHY_NOISE };
         let mark = |field: &Field| {
             let size_in = |state: &Fields| {
                 let size = field.components.iter().map(|&k| largest(state.component(k))).fold(0.0, f64::max);
                 if field.is_displacement { (size / finest).max(largest(state.cell())) } else { size }
             };
             let mut size = size_in(state);
-            let reach = if size > REACH { REACH * size_in(self.guess).max(1.0) } else { f64::INFINITY };
             // An equilibrium may lie anywhere, but a step stays near the last.
-            let reach = if self.is_step { reach } else { f64::INFINITY };
+            let is_far = size > REACH && self.negligible.is_some();
+            let reach = if is_far { REACH * size_in(self.guess).max(1.0) } else { f64::INFINITY };
             size = size.min(reach);
             let expected = field.components.iter().map(|&k| self.floors[k]).fold(0.0, f64::max);
-            let floor = expected.min(HIGHEST_FLOOR * size.max(1.0)) + 8.0 * f64::EPSILON * size;
+            let floor = expected.min(HIGHEST_FLOOR * size.max(1.0)) + rounding * size;
             let (error, change) = (self.norm(field, correction), self.norm(field, &moved).min(reach));
             let is_patchy = self.patchy.contains(&field.components[0]);
             let mut allowed = self.tolerance * change.max(if is_patchy { PATCHY_PART * size } else { 0.0 }) + floor;
+            allowed = allowed.max(self.negligible.map_or(0.0, |each| self.tightening * each[field.components[0]]));
             if error > 0.1 * allowed {
                 let whole = self.norm(field, &state.minus(self.previous)).min(reach);
                 allowed = allowed.max(self.tolerance * OF_THE_STEP * whole + floor);

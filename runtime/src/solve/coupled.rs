@@ -25,7 +25,7 @@ impl Search<'_> {
             || self.habits.has_factors && !self.is_factored()
             || self.preconditioner.evolving.iter().any(|own| own.trust < 1.0);
         let is_doubtful = is_doubtful || self.cost == Cost::Cheap && self.equations.has_following_loads();
-        let is_direct = self.cost == Cost::Trivial || self.cost <= Cost::Affordable && is_doubtful;
+        let is_direct = self.cost <= Cost::Slight || self.cost <= Cost::Affordable && is_doubtful;
         self.method = if is_direct { Method::NewtonDirect } else { Method::NewtonKrylov };
         let mut outcome = self.iterate(self.equations, start.clone(), Damping::Monotone);
         if !is_direct && self.cost <= Cost::Affordable && matches!(outcome, Err(Cause::Singular)) {

@@ -31,6 +31,8 @@ pub struct Step<'a> {
     /// The state and the potentials, extrapolated to its end.
     pub frozen: &'a Fields,
     pub potential: &'a Fields,
+    /// For each component, an error that makes no difference beside the time error.
+    pub negligible: &'a [f64],
 }
 
 impl<'a> Step<'a> {

@@ -22,7 +22,9 @@ const PATCHY_SHIFT: f64 = 1e-5;
 pub enum Cost {
     /// Less than a search by the minimiser.
     Trivial,
-    /// About as much as a long one.
+    /// Less than one solve by GMRES.
+    Slight,
+    /// About as much as a long search.
     Cheap,
     /// Seconds, and up to a gigabyte.
     Affordable,
@@ -37,6 +39,7 @@ impl Cost {
         match system.band_entries(count) {
             _ if count == 0 || system.problem.cell_unknowns > 0 && ranks::seat().count > 1 => Cost::Prohibitive,
             entries if system.mesh.domain.dimension == 1 && count <= 12 && entries <= 3e7 => Cost::Trivial,
+            ..=2e5 => Cost::Slight,
             ..=1e6 => Cost::Cheap,
             ..=3e7 => Cost::Affordable,
             _ => Cost::Prohibitive,

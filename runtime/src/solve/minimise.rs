@@ -96,7 +96,9 @@ impl Search<'_> {
             least_error = error.min(least_error);
             progress.note(judged.verdict.ratio(), if has_converged || !has_energy { 0.0 } else { round.fall });
             let is_rounding = progress.idle > 0 && has_converged && judged.verdict.is_near_rounding();
-            if judged.verdict.is_met() && !is_unfinished || is_rounding {
+            // Where a field is patchy, the minimiser's own goal may lie for ever out of reach.
+            let may_stop = !is_unfinished || !self.accuracy.patchy.is_empty();
+            if judged.verdict.is_met() && may_stop || is_rounding {
                 return Ok(judged);
             }
             let reason = match has_converged {

@@ -172,7 +172,7 @@ impl Search<'_> {
         let mut patience = match self.cost {
             _ if self.equations.system.twins() => usize::MAX,
             Cost::Trivial => HASTY,
-            Cost::Cheap => BRIEF,
+            Cost::Slight | Cost::Cheap => BRIEF,
             Cost::Affordable => PATIENT,
             Cost::Prohibitive => usize::MAX,
         };
@@ -243,7 +243,8 @@ impl Search<'_> {
             system if system.has_fixed_steps() || self.equations.step.is_none() => 1.0,
             _ => CONTROLLED_SLACK,
         };
-        self.accuracy.tolerance = slack * self.tolerance * self.habits.softness.tightening();
+        self.accuracy.tightening = self.habits.softness.tightening();
+        self.accuracy.tolerance = slack * self.tolerance * self.accuracy.tightening;
         self.accuracy.floors = self.preconditioner.floors();
         self.accuracy.patchy.clone_from(&self.preconditioner.scales.patchy);
     }

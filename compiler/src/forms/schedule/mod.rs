@@ -116,15 +116,21 @@ impl RegionData {
         while let Some((a, b)) = waiting.pop().filter(|_| !tape.switches().is_empty()) {
             let bounds = tape.bound(Interval { low: a, high: b }, &place);
             let matters = tape.what_matters(&bounds, None);
-            let mut undecided = tape.switches().iter().filter(|&&k| matters[k] && bounds[k].width() > 0.0).peekable();
-            if undecided.peek().is_none() {
+            let mut undecided =
+                Vec::from_iter(tape.switches().iter().copied().filter(|&k| matters[k] && bounds[k].width() > 0.0));
+            if undecided.is_empty() {
+                continue;
+            }
+            // A front that is inside the region at both times is no switch.
+            let [first, last] = [a, b].map(|time| tape.bound(Interval::point(time), &place));
+            undecided.retain(|&k| first[k].width() == 0.0 || last[k].width() == 0.0);
+            if undecided.is_empty() {
                 continue;
             }
             budget = budget.saturating_sub(1);
             // From almost zero, the exponent is what must be found.
             let middle = if b > 1e6 * a { a.sqrt() * b.sqrt() } else { 0.5 * (a + b) };
-            let [first, last] = [a, b].map(|time| tape.bound(Interval::point(time), &place));
-            let flips = undecided.any(|&k| first[k] != last[k]);
+            let flips = undecided.iter().any(|&k| first[k] != last[k]);
             if middle <= a || middle >= b {
                 if flips {
                     return Some(b);

@@ -33,7 +33,7 @@ pub struct Tape {
     nodes: Vec<Op<Variable>>,
     roots: Vec<usize>,
     tables: Vec<Arc<Curve>>,
-    /// The comparisons that depend on time alone.
+    /// The comparisons that depend on time, and not on the state.
     switches: Vec<usize>,
     /// The nodes that can hide a feature between two times, and whether each is smooth.
     curves: Vec<(usize, bool)>,
@@ -84,9 +84,10 @@ impl Tape {
                 op => op.map(|_| Variable::Time, |a| places[a.index()]),
             });
             if own.time && !own.state {
-                if !own.position && matches!(op, Op::Binary(Binary::Less | Binary::LessEq, ..)) {
+                if matches!(op, Op::Binary(Binary::Less | Binary::LessEq, ..)) {
                     tape.switches.push(place);
-                } else if own.position && op.is_condition() {
+                }
+                if own.position && op.is_condition() {
                     tape.curves.push((place, false));
                     tape.has_moving_data = true;
                 } else if can_hide_a_feature(graph, op, |a| reads[a.index()].time) {
