@@ -8,17 +8,21 @@ use mcs_runtime::store::{Checkpoint, FieldFiles, Series, Written};
 use mcs_runtime::{Simulation, Snapshot, ranks};
 use rayon::prelude::*;
 
-use crate::folder::{self, FRAMES, Folder, SERIES};
+use crate::folder::{Ledger, SERIES, frame_of, picture_name};
+use crate::names::Taken;
 use crate::picture::Painter;
 use crate::ranks::on_first;
-use crate::report::Reporter;
-use crate::stop::Stop;
+use crate::report::{Damage, Reporter};
+use crate::resume::series_length;
+use crate::stop::{Stop, caution};
 
 /// The most work that a kill can cost, apart from the step under way.
 const CHECKPOINT_INTERVAL: Duration = Duration::from_secs(30);
 /// Checkpoints are spaced so as to take at most one part in this many of the time.
 const CHECKPOINT_SHARE: u32 = 200;
-/// Likewise for the page, which a short run writes only at its end.
+/// A checkpoint lists all frames, so frames ask for one only when they have grown by one part in this many.
+const CHECKPOINT_GROWTH: usize = 32;
+/// The page takes at most one part in this many of the time; a short run writes it only at its end.
 const PAGE_SHARE: u32 = 200;
 const PAGE_INTERVAL: Duration = Duration::from_secs(5);
 
@@ -33,42 +37,85 @@ pub struct Output<'a> {
     reported: (Instant, Duration),
     /// When the last checkpoint was finished, how long it took, and its step.
     saved: (Instant, Duration, Option<usize>),
+    /// The frames in that checkpoint.
+    saved_frames: usize,
 }
 
 /// What only the first rank writes.
 struct Scribe {
+    ledger: Ledger,
     series: Series,
     painter: Painter,
-    reporter: Reporter,
+    /// Each pictured quantity, and the start of its files' names.
+    pictured: Vec<(String, String)>,
+    reporter: Option<Reporter>,
+}
+
+impl Scribe {
+    fn draw(&mut self, snapshot: &Snapshot, frame: usize) -> Result<(), Stop> {
+        let draw = |(name, stem): &(String, String)| {
+            let values = snapshot.quantities.iter().find(|values| values.quantity.name == *name)?;
+            Some((picture_name(stem, frame), self.painter.frame(snapshot, values).quick_png()))
+        };
+        let pictures: Vec<(String, Vec<u8>)> = self.pictured.par_iter().filter_map(draw).collect();
+        for (name, bytes) in pictures {
+            match self.ledger.require(&name) {
+                Ok(()) => self.ledger.write(&name, &bytes)?,
+                // Nothing is made from the pictures, so the run can do without one.
+                Err(refusal) => refusal.caution(),
+            }
+        }
+        Ok(())
+    }
 }
 
 impl<'a> Output<'a> {
-    /// Cuts the files back to what a checkpoint has `written`; with none, they start empty.
+    /// Cuts the files back to what a checkpoint has `written`; with none, they start empty. Only the
+    /// first rank has the ledger.
     pub fn open(
-        folder: &'a Folder,
+        folder: &'a Path,
+        ledger: Option<Ledger>,
         model: &'a Model,
         compiled: &Compiled,
         settings: &[Setting],
         from: Option<&Checkpoint>,
     ) -> Result<Self, Stop> {
-        let (path, written) =
-            (&folder.path, from.map(|checkpoint| checkpoint.header.written.clone()).unwrap_or_default());
-        let opened = Instant::now();
+        let times = from.map(|checkpoint| checkpoint.header.written.frame_times.clone()).unwrap_or_default();
+        let (opened, in_field_files) = (Instant::now(), model.in_field_files());
         let scribe = on_first(|| {
-            folder.remove_frames_from(written.frame_times.len())?;
-            let series = Series::open(&path.join(SERIES), &compiled.problem.measures, written.series_bytes);
-            let series = series.map_err(|error| Stop::writing(&path.join(SERIES), &error))?;
-            Ok(Scribe { series, painter: Painter::new(model), reporter: Reporter::new(model, settings) })
+            let mut ledger = ledger.expect("the first rank has the ledger");
+            let length = from.map_or(Ok(0), |checkpoint| series_length(folder, checkpoint))?;
+            ledger.remove(|name| frame_of(name).is_some_and(|frame| frame >= times.len()))?;
+            if !in_field_files.is_empty() {
+                ledger.claim(&FieldFiles::index_names(folder, times.len()))?;
+            }
+            let series = Series::open(&folder.join(SERIES), &compiled.problem.measures, length);
+            let mut stems = Taken::default();
+            Ok(Scribe {
+                ledger,
+                series: series.map_err(|error| Stop::writing(&folder.join(SERIES), &error))?,
+                painter: Painter::new(model),
+                pictured: model.pictured().into_iter().map(|name| (name.clone(), stems.distinct(&name))).collect(),
+                reporter: model.has_page().then(|| Reporter::new(model, settings)),
+            })
         })?;
         Ok(Output {
             scribe,
-            fields: FieldFiles::open(path, written.frame_times).map_err(|error| Stop::writing(path, &error))?,
+            fields: FieldFiles::open(folder, in_field_files, times).map_err(|error| Stop::writing(folder, &error))?,
             saved: (Instant::now(), Duration::ZERO, None),
+            saved_frames: 0,
             reported: (Instant::now(), Duration::ZERO),
-            folder: path,
+            folder,
             opened,
             model,
         })
+    }
+
+    /// Gives the checkpoint's row to a resumed run whose series was taken away.
+    pub fn begin_series_again(&mut self, simulation: &Simulation) -> Result<(), Stop> {
+        let path = self.folder.join(SERIES);
+        caution(format!("{} is gone; a new one begins at step {}", path.display(), simulation.row().step));
+        self.row(simulation)
     }
 
     pub fn row(&mut self, simulation: &Simulation) -> Result<(), Stop> {
@@ -78,32 +125,38 @@ impl<'a> Output<'a> {
 
     pub fn frame(&mut self, snapshot: &Snapshot) -> Result<(), Stop> {
         let (path, frame) = (self.folder, self.fields.times().len());
+        let names = self.fields.next_names();
+        let claimed = self.scribe.iter_mut().try_for_each(|scribe| scribe.ledger.claim(&names));
+        Stop::together(claimed.map_err(Stop::in_mid_run))?;
         let overview =
             self.fields.append(snapshot).map_err(|error| Stop::writing(&path.join(FieldFiles::FOLDER), &error))?;
         let whole = overview.as_ref().unwrap_or(snapshot);
-        Stop::together(self.scribe.iter().try_for_each(|Scribe { painter, .. }| {
-            whole.quantities.par_iter().try_for_each(|values| {
-                let file = path.join(FRAMES).join(format!("{}_{frame:04}.png", values.quantity.name));
-                folder::write(&file, &painter.frame(whole, values).quick_png())
-            })
-        }))
+        Stop::together(self.scribe.iter_mut().try_for_each(|scribe| scribe.draw(whole, frame)))
     }
 
     /// Brings the page up to date, if enough work has been done since the last time to pay for it.
     pub fn refresh_page(&mut self) {
         let (started, (when, cost)) = (Instant::now(), self.reported);
-        if let Some(scribe) = self.scribe.as_ref().filter(|_| when.elapsed() >= PAGE_INTERVAL.max(PAGE_SHARE * cost)) {
-            // The page can be made again from the other files, so it is no reason to stop a run.
-            scribe.reporter.write_page(self.folder, "run").unwrap_or_else(Stop::caution);
+        if let Some(Scribe { reporter: Some(reporter), ledger, .. }) = &mut self.scribe
+            && when.elapsed() >= PAGE_INTERVAL.max(PAGE_SHARE * cost)
+        {
+            // The page can be made again from the other files, so it is no reason to stop a run, and
+            // what stands in its way is said once, at the end.
+            let _ = reporter.write_page(ledger);
             self.reported = (Instant::now(), started.elapsed());
         }
     }
 
-    /// Writes the page and the animation. To be called however the run ends.
-    pub fn conclude(&self) {
-        self.scribe
-            .iter()
-            .for_each(|scribe| scribe.reporter.write_all(self.folder, "run").unwrap_or_else(Stop::caution));
+    /// Writes the page and the animation, and returns the names of those written. To be called
+    /// however the run ends.
+    pub fn conclude(&mut self) -> Vec<&'static str> {
+        let Some(Scribe { reporter, ledger, .. }) = &mut self.scribe else { return Vec::new() };
+        let written = reporter.as_ref().map_or(Ok(Vec::new()), |reporter| reporter.write_all(ledger, Damage::Skip));
+        ledger.settle().unwrap_or_else(Stop::caution);
+        written.unwrap_or_else(|stop| {
+            stop.caution();
+            Vec::new()
+        })
     }
 
     pub fn has_frame_at(&self, time: f64) -> bool {
@@ -112,7 +165,10 @@ impl<'a> Output<'a> {
 
     pub fn checkpoint_is_due(&self, at_frame: bool) -> bool {
         let (when, cost, _) = self.saved;
-        let wait = (CHECKPOINT_SHARE * cost).max(if at_frame { Duration::ZERO } else { CHECKPOINT_INTERVAL });
+        let frames = self.fields.times().len();
+        let has_grown = CHECKPOINT_GROWTH * (frames - self.saved_frames) >= frames;
+        let wait =
+            (CHECKPOINT_SHARE * cost).max(if at_frame && has_grown { Duration::ZERO } else { CHECKPOINT_INTERVAL });
         ranks::any(ranks::is_first() && when.elapsed() >= wait)
     }
 
@@ -127,6 +183,7 @@ impl<'a> Output<'a> {
             let saved = simulation.save(self.folder, self.model.declarations().to_vec(), written);
             saved.map_err(|error| Stop::writing(&self.folder.join(Checkpoint::FILES[0]), &error))?;
             self.saved = (Instant::now(), started.elapsed(), step);
+            self.saved_frames = self.fields.times().len();
         }
         Ok(())
     }

@@ -4,11 +4,26 @@ use std::path::Path;
 
 use mcs_compiler::{Compiled, Model, exact};
 use mcs_runtime::ranks;
-use mcs_runtime::store::Checkpoint;
+use mcs_runtime::store::{Checkpoint, Series, Unfit};
 
 use crate::folder::{Folder, SERIES};
 use crate::ranks::on_first;
 use crate::stop::{Stop, caution};
+
+const MOVE_IT: &str = "move it out of the folder, and --resume begins a new series at the checkpoint's step";
+
+/// The bytes of the series that a run keeps when it goes on from a checkpoint: none if the file is gone.
+pub fn series_length(folder: &Path, checkpoint: &Checkpoint) -> Result<u64, Stop> {
+    let path = folder.join(SERIES);
+    match Series::length_at(&path, checkpoint) {
+        Ok(length) => Ok(length),
+        Err(Unfit::Io(error)) if error.kind() == std::io::ErrorKind::NotFound => Ok(0),
+        Err(why) => Err(Stop::input_with_help(
+            format!("cannot resume: {} {why}", path.display()),
+            format!("put back the file that mcs wrote; or {MOVE_IT}"),
+        )),
+    }
+}
 
 /// The newest checkpoint in a folder that is whole, and that `usable` has nothing against.
 pub fn newest_checkpoint(
@@ -43,22 +58,29 @@ pub fn resumable(folder: &Folder, model: &Model, compiled: &Compiled) -> Result<
 }
 
 fn choose(folder: &Folder, model: &Model, compiled: &Compiled) -> Result<Option<Checkpoint>, Stop> {
-    let length = std::fs::metadata(folder.path.join(SERIES)).map_or(0, |file| file.len());
-    let is_covered = |checkpoint: &Checkpoint| {
-        (length >= checkpoint.header.written.series_bytes).then_some(()).ok_or(format!("{SERIES} has lost rows since"))
+    let series = folder.path.join(SERIES);
+    let covers = |checkpoint: &Checkpoint| match Series::length_at(&series, checkpoint) {
+        Err(Unfit::Short) => Err(format!("{SERIES} {}", Unfit::Short)),
+        _ => Ok(()),
     };
-    let found = newest_checkpoint(&folder.path, is_covered)
-        .map_err(|why| Stop::input_with_help(why, "--force starts the run again from the beginning"))?;
-    let Some(header) = found.as_ref().map(|checkpoint| &checkpoint.header) else {
+    let help = format!("--force starts the run again from the beginning; if only {SERIES} is at fault, {MOVE_IT}");
+    let found = newest_checkpoint(&folder.path, covers).map_err(|why| Stop::input_with_help(why, help))?;
+    let Some(checkpoint) = &found else {
         // A first checkpoint follows row 0, so more rows mean that the checkpoints were taken away.
-        let rows =
-            std::fs::read(folder.path.join(SERIES)).unwrap_or_default().iter().filter(|&&byte| byte == b'\n').count();
-        return if rows <= 2 {
-            Ok(None)
-        } else {
-            Err(Stop::input(format!("{} holds a run, but no checkpoint to resume from", folder.path.display())))
-        };
+        if std::fs::read(&series).unwrap_or_default().iter().filter(|&&byte| byte == b'\n').count() > 2 {
+            return Err(Stop::input(format!(
+                "{} holds a run, but no checkpoint to resume from",
+                folder.path.display()
+            )));
+        }
+        caution(format!(
+            "{} has no checkpoint to resume from, so the run starts from the beginning",
+            folder.path.display()
+        ));
+        return Ok(None);
     };
+    series_length(&folder.path, checkpoint)?;
+    let header = &checkpoint.header;
 
     let (old, new) = (&header.declarations[..], model.declarations());
     let values = |all: &[(String, String)], name: &str| {

@@ -59,6 +59,11 @@ impl Stop {
         Stop { status: Status::Run, ..Stop::input(message) }
     }
 
+    /// A refusal that comes after the run has started.
+    pub fn in_mid_run(self) -> Self {
+        Stop { status: Status::Run, ..self }
+    }
+
     pub fn writing(path: &Path, error: &io::Error) -> Self {
         Stop::run(format!("cannot write {}: {error}", path.display()))
     }

@@ -2,10 +2,10 @@
 
 use std::path::{Path, PathBuf};
 
-use mcs_compiler::{Argument, Loader, decode, did_you_mean};
+use mcs_compiler::{Argument, decode, did_you_mean};
 use serde_json::{Map, Value, json};
 
-use crate::input::{Disk, ModelArguments};
+use crate::input::{ModelArguments, read_file};
 use crate::stop::{Stop, say};
 
 #[derive(clap::Args)]
@@ -51,8 +51,8 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
 }
 
 fn read_state(path: &Path) -> Result<Map<String, Value>, Stop> {
-    let (_, bytes) =
-        Disk.read(path, 1 << 24).map_err(|error| Stop::input(format!("cannot read {}: {error}", path.display())))?;
+    let bytes =
+        read_file(path, 1 << 24).map_err(|error| Stop::input(format!("cannot read {}: {error}", path.display())))?;
     let state: Map<String, Value> = serde_json::from_str(&decode(&bytes)).map_err(|error| {
         let help = r#"a state is a JSON object, as in {"c": 0.5, "grad(c)": [1, 0]}"#;
         Stop::input_with_help(format!("{}: {error}", path.display()), help)

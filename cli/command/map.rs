@@ -5,13 +5,12 @@ use std::path::{Path, PathBuf};
 use mcs_compiler::{Setting, exact, short};
 use serde_json::{Value, json};
 
-use crate::folder::{self, Folder};
-use crate::input::{Disk, ModelArguments};
+use crate::folder::{Folder, Ledger, MAP_NUMBERS, Owner};
+use crate::input::{Inputs, ModelArguments, load};
 use crate::map::{Choices, Curve, Diagram, Interval, Landscape, Level, Plane};
 use crate::picture::Canvas;
 use crate::stop::{Stop, caution, say};
 
-const NUMBERS: &str = "map.json";
 const PICTURES: [&str; 4] = ["landscape.png", "sections.png", "relaxed.png", "phase_diagram.png"];
 const TIME: &str = "t";
 
@@ -62,14 +61,16 @@ fn range(text: &str) -> Result<Range, &'static str> {
 }
 
 pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
-    let model = arguments.model.load(None)?;
+    let inputs = Inputs::new(&arguments.model.file);
+    let model = load(&inputs, &arguments.model.settings, None)?;
     let (energy, is_in_si) = (model.compile_uniform()?, model.is_in_si());
     let (times, holds): (Vec<_>, Vec<_>) = arguments.hold.iter().cloned().partition(|(name, _)| name == TIME);
     let windows = arguments.over.iter().map(|range| (range.name.clone(), range.ends)).collect();
     let choices = Choices { holds, windows, time: times.last().map_or(0.0, |time| time.1) };
     let landscape = Landscape::survey(&energy, &choices)?;
     caveats(&landscape, times.is_empty()).into_iter().flatten().for_each(caution);
-    let diagram = arguments.vary.as_ref().map(|range| Ok::<_, Stop>((range, vary(&arguments.model, &choices, range)?)));
+    let diagram =
+        arguments.vary.as_ref().map(|range| Ok::<_, Stop>((range, vary(&arguments.model, &inputs, &choices, range)?)));
     let diagram = diagram.transpose()?;
 
     let note =
@@ -89,7 +90,7 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
     }
     let default = || Path::new("runs").join(format!("{}-map", arguments.model.stem()));
     let folder = Folder::claim(&arguments.output.clone().unwrap_or_else(default))?;
-    let written = save(&folder.path, pictures, numbers)?;
+    let written = save(Ledger::open(&folder.path, Owner::Map, inputs.paths()), pictures, numbers)?;
 
     summarise(&landscape)?;
     if let Some((range, (low, high))) = diagram.and_then(|(range, diagram)| Some((range, diagram.two_phase_range()?))) {
@@ -120,7 +121,7 @@ fn caveats(landscape: &Landscape, is_at_start: bool) -> [Option<String>; 4] {
     ]
 }
 
-fn vary(model: &ModelArguments, choices: &Choices, range: &Range) -> Result<Diagram, Stop> {
+fn vary(model: &ModelArguments, inputs: &Inputs, choices: &Choices, range: &Range) -> Result<Diagram, Stop> {
     let level_at = |value: f64| {
         let (mut settings, mut choices) = (model.settings.clone(), choices.clone());
         if range.name == TIME {
@@ -129,7 +130,7 @@ fn vary(model: &ModelArguments, choices: &Choices, range: &Range) -> Result<Diag
             settings.retain(|setting| setting.name != range.name);
             settings.push(Setting { name: range.name.clone(), expression: format!("{} {}", exact(value), range.unit) });
         }
-        let energy = mcs_compiler::check(&model.file, &settings, None, &Disk)?.compile_uniform()?;
+        let energy = mcs_compiler::check(&model.file, &settings, None, inputs)?.compile_uniform()?;
         let landscape = Landscape::survey(&energy, &choices);
         landscape.map(|landscape| Level::new(value, &landscape)).map_err(|stop| stop.at(&range.name, value))
     };
@@ -139,24 +140,17 @@ fn vary(model: &ModelArguments, choices: &Choices, range: &Range) -> Result<Diag
 }
 
 /// Replaces an earlier map's files, and no others. Returns the names of the new ones.
-fn save(path: &Path, pictures: [Option<Canvas>; 4], mut numbers: Value) -> Result<Vec<&'static str>, Stop> {
-    let earlier = std::fs::read(path.join(NUMBERS)).ok().and_then(|bytes| serde_json::from_slice::<Value>(&bytes).ok());
-    let listed = earlier.as_ref().and_then(|earlier| earlier.get("files")?.as_array());
-    let is_ours = |name: &str| listed.is_some_and(|names| names.contains(&name.into()));
+fn save(mut ledger: Ledger, pictures: [Option<Canvas>; 4], mut numbers: Value) -> Result<Vec<&'static str>, Stop> {
     let drawn = PICTURES.into_iter().zip(&pictures).filter(|(_, picture)| picture.is_some());
-    let names: Vec<&str> = drawn.map(|(name, _)| name).chain([NUMBERS]).collect();
-    if let Some(name) = names.iter().find(|name| path.join(name).exists() && !is_ours(name)) {
-        let message = format!("{} is there already, and is not from an earlier map", path.join(name).display());
-        return Err(Stop::input_with_help(message, "choose another folder with -o"));
-    }
-    for name in PICTURES.into_iter().filter(|name| is_ours(name)) {
-        let _ = std::fs::remove_file(path.join(name));
+    let names: Vec<&str> = drawn.map(|(name, _)| name).chain([MAP_NUMBERS]).collect();
+    names.iter().try_for_each(|name| ledger.require(name))?;
+    for (name, picture) in PICTURES.into_iter().zip(pictures) {
+        picture.map_or(Ok(()), |picture| ledger.write(name, &picture.png()))?;
     }
     numbers["files"] = json!(names);
-    folder::write(&path.join(NUMBERS), format!("{numbers:#}\n").as_bytes())?;
-    for (name, picture) in PICTURES.into_iter().zip(pictures) {
-        picture.map_or(Ok(()), |picture| folder::write(&path.join(name), &picture.png()))?;
-    }
+    ledger.write(MAP_NUMBERS, format!("{numbers:#}\n").as_bytes())?;
+    ledger.remove(|name| !names.contains(&name))?;
+    ledger.settle()?;
     Ok(names)
 }
 

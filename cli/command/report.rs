@@ -2,10 +2,8 @@
 
 use std::path::PathBuf;
 
-use mcs_runtime::store::FieldFiles;
-
-use crate::folder::{ANIMATION, PAGE};
-use crate::report::Reporter;
+use crate::folder::{ANIMATION, Ledger, Owner, PAGE, SERIES};
+use crate::report::{Damage, Reporter};
 use crate::stop::{Stop, say};
 
 #[derive(clap::Args)]
@@ -16,14 +14,17 @@ pub struct Arguments {
 }
 
 pub fn execute(Arguments { folder }: &Arguments) -> Result<(), Stop> {
-    if !folder.join(FieldFiles::INDEX).is_file() {
+    if !folder.join(SERIES).is_file() {
         return Err(Stop::input_with_help(
-            format!("{} is not the folder of a run: it has no {}", folder.display(), FieldFiles::INDEX),
+            format!("{} is not the folder of a run: it has no {SERIES}", folder.display()),
             "name a folder that `mcs run` wrote, such as runs/quench-1",
         ));
     }
-    Reporter::of_folder(folder).write_all(folder, "report")?;
+    let (reporter, inputs) = Reporter::of_folder(folder);
+    let written = reporter.write_all(&mut Ledger::open(folder, Owner::Report, inputs), Damage::Refuse)?;
     say(format!("Page:       {}", folder.join(PAGE).display()))?;
-    let animation = folder.join(ANIMATION);
-    if animation.exists() { say(format!("Animation:  {}", animation.display())) } else { Ok(()) }
+    if written.contains(&ANIMATION) {
+        say(format!("Animation:  {}", folder.join(ANIMATION).display()))?;
+    }
+    Ok(())
 }

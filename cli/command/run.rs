@@ -1,19 +1,20 @@
 //! `mcs run`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use mcs_compiler::{Compiled, Legend, Model, short};
+use mcs_compiler::{Compiled, Legend, Model, Setting, short};
 use mcs_runtime::store::FieldFiles;
 use mcs_runtime::{Cause, Monitor, Row, Simulation, ranks};
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use crate::folder::{ANIMATION, FRAMES, Folder, PAGE, SERIES};
-use crate::input::ModelArguments;
+use crate::folder::{ANIMATION, FRAMES, Folder, PAGE, RUNS, Record, SERIES};
+use crate::input::{Inputs, ModelArguments, load};
 use crate::memory;
 use crate::output::Output;
+use crate::preparation::{Preparation, require_no_run};
 use crate::progress::{Progress, describe_attempt};
 use crate::ranks::{employ, on_first, threads};
 use crate::resume::resumable;
@@ -29,7 +30,7 @@ pub struct Arguments {
     /// Threads to use, on each rank; results do not depend on it [default: one for each core]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     threads: Option<u16>,
-    /// Goes on from the folder's checkpoint; without -o, from this file's latest run
+    /// Goes on from the folder's checkpoint; without -o, from this file's latest run. FILE may be a run's folder
     #[arg(long, conflicts_with = "force")]
     resume: bool,
     /// Replaces an earlier run in the folder
@@ -50,10 +51,54 @@ impl Arguments {
     pub fn petsc_options(&self) -> Vec<String> {
         self.petsc.iter().flat_map(|options| options.split_whitespace()).map(str::to_owned).collect()
     }
+
+    /// The folder that `--resume` goes on with.
+    fn resumed(&self) -> Option<PathBuf> {
+        let named = self.output.clone().or_else(|| self.model.file.is_dir().then(|| self.model.file.clone()));
+        named.or_else(|| Folder::latest(&self.model.stem())).filter(|_| self.resume)
+    }
+
+    /// A run's folder stands for its own copy of the model.
+    fn inputs(&self, resumed: Option<&Path>) -> Result<Inputs, Stop> {
+        let file = &self.model.file;
+        match (Record::read(file).and_then(|record| record.root(file)), resumed) {
+            (Some(root), Some(folder)) => Ok(Inputs::resuming(&root, folder)),
+            (Some(root), None) => Err(Stop::input_with_help(
+                format!("{} is the folder of a run, not a model", file.display()),
+                format!("add --resume to go on with that run; its model is {}", root.display()),
+            )),
+            (None, Some(folder)) => Ok(Inputs::resuming(file, folder)),
+            (None, None) => Ok(Inputs::new(file)),
+        }
+    }
+
+    fn claim(&self, resumed: Option<&Path>) -> Result<Folder, Stop> {
+        let name = self.model.stem();
+        match resumed.or(self.output.as_deref()) {
+            Some(path) if self.force || self.resume => Folder::claim(path),
+            Some(path) => Folder::claim(path).and_then(|folder| require_no_run(path).map(|()| folder)),
+            None if self.resume => Err(Stop::input_with_help(
+                format!("there is no run of {name} under {RUNS}/ to resume"),
+                "name the run's folder with -o",
+            )),
+            None => Folder::fresh(&name),
+        }
+    }
+}
+
+/// What is run.
+struct Job<'a> {
+    inputs: &'a Inputs,
+    settings: &'a [Setting],
+    model: &'a Model,
+    compiled: &'a Compiled,
 }
 
 pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
-    let model = Stop::together(arguments.model.load(None))?;
+    let resumed = arguments.resumed();
+    let inputs = Stop::together(arguments.inputs(resumed.as_deref()))?;
+    let settings = inputs.settings(&arguments.model.settings);
+    let model = Stop::together(load(&inputs, &settings, None))?;
     let compiled = Stop::together(model.compile().map_err(Stop::from))?;
     if !employ(&model, &compiled)? {
         return Ok(());
@@ -63,11 +108,7 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
     Stop::together(pool.map_err(|error| Stop::run(format!("cannot start the threads: {error}"))))?;
     Stop::together(memory::require(&compiled))?;
     model.survey().warnings.iter().for_each(|warning| warn(warning));
-    let folder = Folder::shared(|| match &arguments.output {
-        Some(path) => Folder::named(path, arguments.force || arguments.resume),
-        None if arguments.resume => Folder::latest(&arguments.model.stem()),
-        None => Folder::fresh(&arguments.model.stem()),
-    })?;
+    let folder = Folder::shared(|| arguments.claim(resumed.as_deref()))?;
 
     let is_quiet = arguments.quiet || !ranks::is_first();
     let started = Instant::now();
@@ -77,34 +118,42 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
         interrupt: Arc::clone(&interrupted),
         listener: arguments.verbose.then(|| Box::new(|attempt: &_| complain(&describe_attempt(attempt))) as _),
     };
-    let (mut simulation, mut output) = begin(arguments, &folder, &model, &compiled, monitor)?;
+    let job = Job { inputs: &inputs, settings: &settings, model: &model, compiled: &compiled };
+    let (mut simulation, mut output) = begin(&job, &folder, arguments.resume, monitor)?;
     let opening = output.opened.elapsed();
     let marched = march(&mut simulation, &mut output, &compiled, progress, &interrupted);
     let (ended, row) = (Instant::now(), simulation.row().clone());
     // The page can then have its memory.
     drop(simulation);
-    output.conclude();
+    let pages = output.conclude();
     let writing = opening + marched? + ended.elapsed();
-    if is_quiet { Ok(()) } else { summarise(&row, &model, &folder, [started.elapsed(), writing]) }
+    if is_quiet { Ok(()) } else { summarise(&row, &model, &folder, &pages, [started.elapsed(), writing]) }
 }
 
 /// A simulation whose last row, frame and checkpoint are on disk.
 fn begin<'a>(
-    arguments: &Arguments,
+    job: &Job<'a>,
     folder: &'a Folder,
-    model: &'a Model,
-    compiled: &'a Compiled,
+    resume: bool,
     monitor: Monitor,
 ) -> Result<(Simulation<'a>, Output<'a>), Stop> {
-    let (problem, settings) = (&compiled.problem, &arguments.model.settings);
-    let record =
-        || folder.record(model, settings, problem.shows.quantities.iter().map(|quantity| &quantity.name[..]).collect());
-    if let Some(checkpoint) = arguments.resume.then(|| resumable(folder, model, compiled)).transpose()?.flatten() {
+    let Job { inputs, settings, model, compiled } = *job;
+    let problem = &compiled.problem;
+    let from = resume.then(|| resumable(folder, model, compiled)).transpose()?.flatten();
+    let preparation = on_first(|| Preparation::new(&folder.path, inputs, model, settings, from.as_ref()))?;
+    let open = || {
+        let ledger = Stop::together(preparation.map(Preparation::carry_out).transpose())?;
+        Output::open(&folder.path, ledger, model, compiled, settings, from.as_ref())
+    };
+    if let Some(checkpoint) = &from {
         let mut simulation =
-            Simulation::resume(problem, &checkpoint).map_err(|why| Stop::input(format!("cannot resume: {why}")))?;
+            Simulation::resume(problem, checkpoint).map_err(|why| Stop::input(format!("cannot resume: {why}")))?;
         simulation.set_monitor(monitor);
-        on_first(record)?;
-        let mut output = Output::open(folder, model, compiled, settings, Some(&checkpoint))?;
+        let has_lost_series = ranks::any(ranks::is_first() && !folder.path.join(SERIES).exists());
+        let mut output = open()?;
+        if has_lost_series {
+            output.begin_series_again(&simulation)?;
+        }
         // If the newest checkpoint was damaged, the sound one must not be the one to make way.
         output.checkpoint(&simulation)?;
         return Ok((simulation, output));
@@ -112,10 +161,8 @@ fn begin<'a>(
     // An earlier run is cleared only once this one is known to start.
     let start =
         Simulation::start_monitored(problem, monitor).and_then(|simulation| Ok((simulation.snapshot()?, simulation)));
-    let (first, simulation) =
-        start.map_err(|failure| Stop::failed(compiled, &failure)).inspect_err(|_| folder.abandon())?;
-    on_first(|| folder.clear().and_then(|()| record()))?;
-    let mut output = Output::open(folder, model, compiled, settings, None)?;
+    let (first, simulation) = start.map_err(|failure| Stop::failed(compiled, &failure))?;
+    let mut output = open()?;
     output.row(&simulation)?;
     output.frame(&first)?;
     output.checkpoint(&simulation)?;
@@ -174,7 +221,7 @@ fn march(
     Ok(writing)
 }
 
-fn summarise(row: &Row, model: &Model, folder: &Folder, durations: [Duration; 2]) -> Result<(), Stop> {
+fn summarise(row: &Row, model: &Model, folder: &Folder, pages: &[&str], durations: [Duration; 2]) -> Result<(), Stop> {
     let [seconds, writing] = durations.map(|duration| duration.as_secs_f64());
     say(match model.end_time() {
         Some(_) => format!(
@@ -188,12 +235,15 @@ fn summarise(row: &Row, model: &Model, folder: &Folder, durations: [Duration; 2]
         let unit = unit.map(|unit| format!(" {unit}"));
         say(format!("  {name} = {}{}", short(value), unit.unwrap_or_default()))?;
     }
-    let place = |name: &str| folder.path.join(name).display().to_string();
-    say(format!("Page:      {}", place(PAGE)))?;
-    if folder.path.join(ANIMATION).exists() {
-        say(format!("Animation: {}", place(ANIMATION)))?;
+    let places = [
+        ("Page:", PAGE, pages.contains(&PAGE)),
+        ("Animation:", ANIMATION, pages.contains(&ANIMATION)),
+        ("Pictures:", FRAMES, !model.pictured().is_empty()),
+        ("Numbers:", SERIES, true),
+        ("ParaView:", FieldFiles::INDEX, !model.in_field_files().is_empty()),
+    ];
+    for (label, name, _) in places.into_iter().filter(|&(_, _, is_written)| is_written) {
+        say(format!("{label:<10} {}", folder.path.join(name).display()))?;
     }
-    say(format!("Pictures:  {}", place(FRAMES)))?;
-    say(format!("Numbers:   {}", place(SERIES)))?;
-    say(format!("ParaView:  {}", place(FieldFiles::INDEX)))
+    Ok(())
 }

@@ -6,6 +6,7 @@ use std::path::{Path, PathBuf};
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use mcs_compiler::{Legend, Nature};
+use mcs_runtime::store::FieldFiles;
 use rayon::prelude::*;
 use serde_json::{Value, json};
 
@@ -16,6 +17,13 @@ use crate::picture::{ColourScale, Lattice, Layer, Palette, Span, evenly};
 const MOST_FRAMES: usize = 101;
 /// The bytes to hold in memory, here and in the browser.
 const MOST_VALUES: f64 = 40e6;
+
+/// What to do about a field file that is there, and cannot be read.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Damage {
+    Skip,
+    Refuse,
+}
 
 /// One layer at one time.
 pub struct Still {
@@ -73,12 +81,18 @@ impl Track {
 }
 
 impl Film {
-    /// Of the frames that a folder has so far.
-    pub fn read(folder: &Path, legends: &[Legend]) -> Result<Self, String> {
-        let index = frame::index(folder)?;
-        let chosen: Vec<_> = evenly(index.len(), MOST_FRAMES).into_iter().map(|n| index[n].clone()).collect();
-        let film = Film::of(&chosen, legends)?.ok_or_else(|| format!("{} has no frames yet", folder.display()))?;
-        Ok(Film { source: (index.len(), film.source.1), ..film })
+    /// Of the frames that a folder has so far, if any; and for each that is left out, why.
+    pub fn read(folder: &Path, legends: &[Legend], damage: Damage) -> Result<(Option<Self>, Vec<String>), String> {
+        let index = if folder.join(FieldFiles::INDEX).exists() { frame::index(folder)? } else { Vec::new() };
+        let (present, missing): (Vec<_>, Vec<_>) = index.iter().partition(|(_, path)| path.exists());
+        let mut left_out = Vec::from_iter(missing.iter().map(|(_, path)| format!("{} is gone", path.display())));
+        let mut chosen = Vec::from_iter(evenly(present.len(), MOST_FRAMES).into_iter().map(|n| present[n].clone()));
+        let mut film = Film::of(&chosen, legends);
+        if film.is_err() && damage == Damage::Skip {
+            chosen.retain(|(_, path)| frame::read(path).map_err(|why| left_out.push(why)).is_ok());
+            film = Film::of(&chosen, legends);
+        }
+        Ok((film?.map(|film| Film { source: (index.len(), film.source.1), ..film }), left_out))
     }
 
     /// `None` if there are no frames.

@@ -4,19 +4,19 @@
 mod film;
 pub mod frame;
 pub mod html;
-mod kept;
 mod series;
 mod surfaces;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
 use mcs_compiler::{Format, Legend, Model, Provenance, Setting, UniformEnergy};
 use serde_json::{Value, json};
 
-use crate::folder::{self, ANIMATION, PAGE};
+use crate::folder::{ANIMATION, Ledger, PAGE, RECORD, Record};
+use crate::input::Inputs;
 use crate::picture::{Canvas, Gif, Stage, Style, time_note};
 use crate::stop::{Stop, caution, plain};
-pub use film::{Film, Track};
+pub use film::{Damage, Film, Track};
 pub use series::Series;
 
 /// What the data may take, so that a page with its scripts stays under 10 MB.
@@ -69,22 +69,29 @@ impl Reporter {
     }
 
     /// From the sources that a run kept. Its pictures can be drawn even if those no longer compile.
-    pub fn of_folder(folder: &Path) -> Self {
-        match kept::model(folder) {
-            Ok((model, settings)) => Reporter::new(&model, &settings),
-            Err(why) => {
-                caution(format!("the model of {} is left out, since it cannot be read: {why}", folder.display()));
-                Reporter::default()
-            }
-        }
+    /// Also returns the files that were read.
+    pub fn of_folder(folder: &Path) -> (Self, Vec<PathBuf>) {
+        let kept = || {
+            let root = Record::read(folder).and_then(|record| record.root(folder));
+            let inputs = Inputs::resuming(&root.ok_or_else(|| format!("{RECORD} names no sources"))?, folder);
+            let settings = inputs.settings(&[]);
+            let model = mcs_compiler::check(inputs.root(), &settings, None, &inputs);
+            let model = model.map_err(|errors| errors.0.first().map(ToString::to_string).unwrap_or_default())?;
+            Ok((Reporter::new(&model, &settings), inputs.paths()))
+        };
+        kept().unwrap_or_else(|why: String| {
+            caution(format!("the model of {} is left out, since it cannot be read: {why}", folder.display()));
+            Default::default()
+        })
     }
 
-    /// `writer` is as for [`folder::replace`].
-    pub fn write_page(&self, folder: &Path, writer: &str) -> Result<(), Stop> {
-        self.write_page_of(&Film::read(folder, &self.legends).map_err(Stop::input)?, folder, writer)
+    pub fn write_page(&self, ledger: &mut Ledger) -> Result<(), Stop> {
+        let (film, _) = Film::read(&ledger.folder, &self.legends, Damage::Skip).map_err(Stop::input)?;
+        let page = self.page(film.as_ref(), &ledger.folder)?;
+        ledger.write(PAGE, page.as_bytes())
     }
 
-    fn write_page_of(&self, film: &Film, folder: &Path, writer: &str) -> Result<(), Stop> {
+    fn page(&self, film: Option<&Film>, folder: &Path) -> Result<String, Stop> {
         let series = Series::read(folder).map_err(Stop::input)?;
         let mut data = json!({
             "version": env!("CARGO_PKG_VERSION"),
@@ -92,20 +99,29 @@ impl Reporter {
             "series": series.json(SERIES_NUMBERS),
             "reports": series.reports(),
             "passes": series.passes(),
-            "surfaces": self.energy.as_ref().map(|energy| surfaces::json(energy, film, self.is_in_si)),
+            "surfaces": self.energy.as_ref().zip(film).map(|(energy, film)| surfaces::json(energy, film, self.is_in_si)),
         });
-        // Each still has a colour scale, of about this many bytes.
-        let scales = 160 * film.tracks.len() * film.times.len();
-        data["film"] = film.json(PAGE_BYTES.saturating_sub(data.to_string().len() + scales));
-        folder::replace(&folder.join(PAGE), html::page(&SCRIPTS, &data).as_bytes(), writer)
+        if let Some(film) = film {
+            // Each still has a colour scale, of about this many bytes.
+            let scales = 160 * film.tracks.len() * film.times.len();
+            data["film"] = film.json(PAGE_BYTES.saturating_sub(data.to_string().len() + scales));
+        }
+        Ok(html::page(&SCRIPTS, &data))
     }
 
-    /// The page, and the animation if there is more than one frame.
-    pub fn write_all(&self, folder: &Path, writer: &str) -> Result<(), Stop> {
-        let film = Film::read(folder, &self.legends).map_err(Stop::input)?;
-        let animate = || (film.times.len() > 1).then(|| self.animation(&film));
-        let (animation, page) = rayon::join(animate, || self.write_page_of(&film, folder, writer));
-        page.and_then(|()| animation.map_or(Ok(()), |bytes| folder::replace(&folder.join(ANIMATION), &bytes, writer)))
+    /// The page, and the animation if there is more than one frame. Returns their names.
+    pub fn write_all(&self, ledger: &mut Ledger, damage: Damage) -> Result<Vec<&'static str>, Stop> {
+        let (film, left_out) = Film::read(&ledger.folder, &self.legends, damage).map_err(Stop::input)?;
+        if let Some(why) = left_out.first() {
+            caution(format!("the page leaves out {} of the frames: {why}", left_out.len()));
+        }
+        let animate = || film.as_ref().filter(|film| film.times.len() > 1).map(|film| self.animation(film));
+        let (animation, page) = rayon::join(animate, || self.page(film.as_ref(), &ledger.folder));
+        ledger.write(PAGE, page?.as_bytes())?;
+        match animation {
+            Some(bytes) => ledger.write(ANIMATION, &bytes).map(|()| vec![PAGE, ANIMATION]),
+            None => Ok(vec![PAGE]),
+        }
     }
 
     /// The headline quantities side by side, each on one colour scale throughout.

@@ -6,7 +6,7 @@ use mcs_compiler::{Legend, Model};
 use serde_json::{Value, json};
 
 use super::{Case, Plan};
-use crate::folder::{self, PAGE};
+use crate::folder::{Ledger, PAGE};
 use crate::picture::{Canvas, ColourScale, Layer, Span, Stage, Style, time_note};
 use crate::report::{Film, Series, Track, frame, html};
 use crate::stop::Stop;
@@ -37,9 +37,21 @@ fn final_value(case: &Case, column: &str) -> Option<f64> {
         .and_then(|series| if column == "evaluations" { Some(series.passes()) } else { series.last(column) })
 }
 
-pub fn write_table(folder: &Path, plan: &Plan) -> Result<(), Stop> {
-    let (columns, path, mut table) = (columns(plan), folder.join(TABLE), csv::Writer::from_writer(Vec::new()));
-    let header = plan.varied.iter().map(|name| &name[..]).chain(["status"]).chain(columns.clone()).chain(["folder"]);
+/// A param or a column that has the name of another heading is marked. No name has a space.
+fn headings(varied: &[String], columns: &[&str]) -> Vec<String> {
+    let is_fixed = |name: &str| ["status", "folder"].contains(&name);
+    let param = |name: &String| if is_fixed(name) { format!("param {name}") } else { name.clone() };
+    let column = |&name: &&str| {
+        let is_taken = is_fixed(name) || varied.iter().any(|param| param == name);
+        if is_taken { format!("final {name}") } else { name.to_owned() }
+    };
+    let (params, columns) = (varied.iter().map(param), columns.iter().map(column));
+    params.chain(["status".to_owned()]).chain(columns).chain(["folder".to_owned()]).collect()
+}
+
+pub fn write_table(ledger: &mut Ledger, plan: &Plan) -> Result<(), Stop> {
+    let (columns, path, mut table) = (columns(plan), ledger.folder.join(TABLE), csv::Writer::from_writer(Vec::new()));
+    let header = headings(&plan.varied, &columns);
     let row = |case: &Case| {
         let numbers = columns.iter().map(|name| final_value(case, name).map(mcs_compiler::exact).unwrap_or_default());
         [case.values.clone(), vec![case.state.name().to_owned()], numbers.collect(), vec![case.folder.clone()]].concat()
@@ -48,7 +60,7 @@ pub fn write_table(folder: &Path, plan: &Plan) -> Result<(), Stop> {
         table.write_record(header).and_then(|()| plan.cases.iter().try_for_each(|case| table.write_record(row(case))));
     let flushed = written.map_err(Into::into).and_then(|()| table.flush());
     flushed.map_err(|error| Stop::writing(&path, &error))?;
-    folder::replace(&path, table.get_ref(), "sweep")
+    ledger.write(TABLE, table.get_ref())
 }
 
 /// The last frame of one run.
@@ -82,10 +94,10 @@ fn pictures<'a>(endings: &[Ending<'a>], layer: &Layer) -> Vec<(&'a Case, Canvas)
 }
 
 /// `model` is that of any one case.
-pub fn write_page(folder: &Path, name: &str, plan: &Plan, model: &Model) -> Result<(), Stop> {
+pub fn write_page(ledger: &mut Ledger, name: &str, plan: &Plan, model: &Model) -> Result<(), Stop> {
     let size = if plan.cases.len() <= 16 { 360.0 } else { 240.0 };
     let (legends, style) = (model.show_legends(), Style { size, is_in_si: model.is_in_si(), is_lit: true });
-    let endings = plan.cases.iter().filter_map(|case| Ending::read(folder, case, &legends, style));
+    let endings = plan.cases.iter().filter_map(|case| Ending::read(&ledger.folder, case, &legends, style));
     let endings: Vec<Ending> = endings.take(MOST_PICTURED).collect();
 
     let (mut galleries, mut bytes) = (Vec::new(), 0);
@@ -102,7 +114,7 @@ pub fn write_page(folder: &Path, name: &str, plan: &Plan, model: &Model) -> Resu
         galleries.push(json!({ "name": layer.name, "figures": Vec::from_iter(figures) }));
         if rank == 0 {
             let across = canvases.len().div_ceil(canvases.len().div_ceil(4));
-            folder::replace(&folder.join(PICTURE), &Canvas::grid(canvases, across).png(), "sweep")?;
+            ledger.write(PICTURE, &Canvas::grid(canvases, across).png())?;
         }
     }
 
@@ -130,5 +142,5 @@ pub fn write_page(folder: &Path, name: &str, plan: &Plan, model: &Model) -> Resu
         "cases": Value::from_iter(plan.cases.iter().enumerate().map(case)),
         "galleries": galleries,
     });
-    folder::replace(&folder.join(PAGE), html::page(&[include_str!("sweep.js")], &data).as_bytes(), "sweep")
+    ledger.write(PAGE, html::page(&[include_str!("sweep.js")], &data).as_bytes())
 }

@@ -1,6 +1,7 @@
 //! One run for each combination of some params, and what compares them.
 
 mod compare;
+mod folders;
 mod plan;
 mod workers;
 

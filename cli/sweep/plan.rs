@@ -1,12 +1,15 @@
 //! The combinations of a sweep, and how far each has come.
 
+use std::path::Path;
+
 use mcs_compiler::Setting;
 
+use super::folders::folder_names;
+use crate::folder::names;
 use crate::report::Series;
 use crate::stop::Stop;
 
 const MOST_CASES: usize = 10_000;
-const LONGEST_FOLDER_NAME: usize = 80;
 
 pub struct Plan {
     /// The params that take more than one value.
@@ -21,7 +24,6 @@ pub struct Case {
     pub values: Vec<String>,
     /// As in `l_e = 1, n = 64`.
     pub title: String,
-    /// It depends on the values alone, so that a resumed sweep may have more of them.
     pub folder: String,
     pub state: State,
     /// What the run said on standard error.
@@ -44,8 +46,8 @@ impl State {
 }
 
 impl Plan {
-    /// Each setting's expression is a list of values.
-    pub fn new(lists: &[Setting]) -> Result<Self, Stop> {
+    /// Each setting's expression is a list of values. `folder` is the sweep's.
+    pub fn new(lists: &[Setting], folder: &Path) -> Result<Self, Stop> {
         let (mut combinations, mut varied) = (vec![Vec::new()], Vec::new());
         for (n, Setting { name, expression }) in lists.iter().enumerate() {
             let values = split(expression);
@@ -70,21 +72,21 @@ impl Plan {
                 "give a param several values, as in --set l_e=0.3,1,3",
             ));
         }
-        let cases = combinations.into_iter().map(|settings| Case::new(settings, &varied)).collect();
+        let texts = Vec::from_iter(combinations.iter().map(|settings| joined(settings, &varied, "=", ",")));
+        let folders = folder_names(&texts, &names(folder).collect());
+        let case = |(settings, folder)| Case::new(settings, &varied, folder);
+        let cases = combinations.into_iter().zip(folders).map(case).collect();
         Ok(Plan { varied, cases })
     }
 }
 
 impl Case {
-    fn new(settings: Vec<Setting>, varied: &[String]) -> Self {
-        let own = || settings.iter().filter(|setting| varied.contains(&setting.name));
-        let joined = |equals: &str, comma: &str| {
-            Vec::from_iter(own().map(|setting| format!("{}{equals}{}", setting.name, setting.expression))).join(comma)
-        };
+    fn new(settings: Vec<Setting>, varied: &[String], folder: String) -> Self {
+        let own = settings.iter().filter(|setting| varied.contains(&setting.name));
         Case {
-            values: own().map(|setting| setting.expression.clone()).collect(),
-            title: joined(" = ", ", "),
-            folder: folder_name(&joined("=", ",")),
+            values: own.map(|setting| setting.expression.clone()).collect(),
+            title: joined(&settings, varied, " = ", ", "),
+            folder,
             state: State::Waiting,
             messages: String::new(),
             series: None,
@@ -103,14 +105,8 @@ fn split(list: &str) -> Vec<&str> {
     list.split(is_separator).map(str::trim).collect()
 }
 
-/// The text itself if every file system takes it; else what is left of it, with its checksum.
-fn folder_name(text: &str) -> String {
-    let is_safe = |c: char| c.is_alphanumeric() || "_=.,+-".contains(c);
-    let name: String = text.chars().map(|c| if is_safe(c) { c } else { '_' }).collect();
-    if name == text && name.len() <= LONGEST_FOLDER_NAME {
-        return name;
-    }
-    let mut checksum = flate2::Crc::new();
-    checksum.update(text.as_bytes());
-    format!("{}-{:08x}", &name[..name.floor_char_boundary(LONGEST_FOLDER_NAME)], checksum.sum())
+/// The settings of the varied params.
+fn joined(settings: &[Setting], varied: &[String], equals: &str, comma: &str) -> String {
+    let own = settings.iter().filter(|setting| varied.contains(&setting.name));
+    Vec::from_iter(own.map(|setting| format!("{}{equals}{}", setting.name, setting.expression))).join(comma)
 }

@@ -60,9 +60,12 @@ impl Workers<'_> {
 
     fn command(&self, case: &Case) -> io::Result<Command> {
         let mut command = Command::new(std::env::current_exe()?);
-        command.args(["run", "--quiet", "--threads", &self.threads.to_string()]).args(self.flag);
+        let folder = Path::new(".").join(self.folder).join(&case.folder);
+        // A value that is new to a resumed sweep has nothing to resume.
+        let flag = self.flag.filter(|_| folder.exists());
+        command.args(["run", "--quiet", "--threads", &self.threads.to_string()]).args(flag);
         command.args(case.settings.iter().map(|setting| format!("--set={}={}", setting.name, setting.expression)));
-        command.arg("-o").arg(Path::new(".").join(self.folder).join(&case.folder)).arg("--").arg(self.file);
+        command.arg("-o").arg(folder).arg("--").arg(self.file);
         // Each is a run of its own, even if a launcher of ranks started the sweep.
         command.env(mcs_runtime::ranks::Launch::ALONE, "1");
         command.stdin(Stdio::null()).stdout(Stdio::null()).stderr(Stdio::piped());

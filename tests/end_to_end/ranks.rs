@@ -200,6 +200,11 @@ fn a_run_with_one_rank_killed_resumes_on_other_counts_and_alone() {
     assert_same(&Series::read(&sandbox.path("shared")), &sandbox.run("model.mcs", &[]), 1e-6, "resumed");
     let index = fs::read_to_string(sandbox.path("shared/fields.pvd")).unwrap();
     assert_eq!([".pvts", ".vts"].map(|kind| index.matches(kind).count()), [6, 1]);
+    // For readers without `.pvts`: every frame by its pieces, however many ranks wrote it.
+    let pieces = fs::read_to_string(sandbox.path("shared/pieces.pvd")).unwrap();
+    assert_eq!([r#"part="0""#, r#"part="1""#, ".pvts"].map(|mark| pieces.matches(mark).count()), [7, 6, 0]);
+    let mut files = pieces.split("file=\"").skip(1).map(|rest| rest.split_once('"').unwrap().0);
+    assert!(files.all(|file| sandbox.path("shared").join(file).is_file()));
 
     sandbox.write("next.mcs", "use \"model.mcs\"\ninitial c = saved(\"first\", c)\ndomain box { size = [1, 1], elements = 17, periodic = [y] }");
     fs::rename(sandbox.path("shared"), sandbox.path("first")).unwrap();

@@ -86,10 +86,10 @@ fn a_full_disk_loses_nothing() {
     for folder in ["out/fields", "out/frames"] {
         fs::create_dir_all(sandbox.path(folder)).unwrap();
     }
-    // Every write to this device fails for lack of space.
+    // Every write to this device fails for lack of space. A picture is written as a draft first.
     let mut child = run_past(&sandbox, 1000);
     signal(&child, "STOP");
-    std::os::unix::fs::symlink("/dev/full", sandbox.path("out/frames/e2_0009.png")).unwrap();
+    std::os::unix::fs::symlink("/dev/full", sandbox.path("out/frames/.e2_0009.png.run.tmp")).unwrap();
     signal(&child, "CONT");
     child.wait().unwrap();
     Finished::from(child.wait_with_output().unwrap()).fails(3, &["cannot write", "no space left"]);

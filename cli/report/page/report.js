@@ -79,11 +79,12 @@ function modelSection() {
   return section("Model", model.sources.map(({ name, text }) => listing(name, coloured(text))), listing("Derived equations", model.equations));
 }
 
-const film = await loadFilm(data.film);
-const fields = new Fields(film);
+// A run may have no field files.
+const film = data.film && (await loadFilm(data.film));
+const fields = film && new Fields(film);
 const surfaces = data.surfaces?.length ? surfaceSection(film, data.surfaces) : null;
 const charts = times.length > 1 ? seriesCharts() : [];
-const controls = clock(film, (frame) => {
+const controls = film && clock(film, (frame) => {
   fields.show(frame);
   surfaces?.show(frame);
   charts.forEach((chart) => chart.mark(film.times[frame]));
@@ -91,10 +92,10 @@ const controls = clock(film, (frame) => {
 fill(document.body, { "data-ready": "" }, [
   heading(),
   controls,
-  fields.node,
+  fields?.node,
   surfaces,
   charts.length > 0 && section("Over time", html("div", { class: "grid" }, charts)),
   section(charts.length > 0 ? "At the last step" : "Numbers", finalNumbers()),
   model && modelSection(),
-  html("footer", {}, `Written by mcs ${data.version}. Fields are kept here to 1 part in ${film.dimension > 1 ? 255 : 65280} of each frame's range; the field files have every digit.`),
+  html("footer", {}, `Written by mcs ${data.version}.`, film && ` Fields are kept here to 1 part in ${film.dimension > 1 ? 255 : 65280} of each frame's range; the field files have every digit.`),
 ]);

@@ -3,6 +3,7 @@
 use mcs_runtime::problem::{Frames, Stepping, Time};
 
 use super::context::Context;
+use super::output::CHOICES;
 use super::value::Value;
 use super::{Checked, Checker};
 use crate::diagnostic::{Diagnostic, choices};
@@ -75,8 +76,7 @@ impl Checker<'_> {
     }
 
     fn frames(&mut self, end: Option<f64>) -> Checked<Frames> {
-        let Some(block) = self.scope.block("output") else { return Ok(Frames::Default) };
-        let options = self.options(block, "output", &["every", "at"])?;
+        let Some(options) = self.output_options()? else { return Ok(Frames::Default) };
         self.not_both(&options, ["every", "at"], "each says on its own when frames are written")?;
         let every = self.optional(&options, "every", |checker, value, what| {
             checker.interval(value, what, end.unwrap_or(0.0), limits::FRAMES)
@@ -96,10 +96,10 @@ impl Checker<'_> {
             }
             Ok(times)
         })?;
-        if end.is_none() {
+        if end.is_none() && CHOICES.iter().all(|key| options.get(key).is_none()) {
             self.report(
                 Diagnostic::warning("without a `time` block the problem is static, and `output` does nothing")
-                    .at(block.span, ""),
+                    .at(options.span, ""),
             );
         }
         Ok(every.map(Frames::Every).or(at.map(Frames::At)).unwrap_or(Frames::Default))

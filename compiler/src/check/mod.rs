@@ -17,6 +17,7 @@ mod mesh;
 mod names;
 mod observe;
 mod options;
+mod output;
 mod saved;
 mod scope;
 mod shapes;
@@ -118,6 +119,7 @@ impl<'t> Checker<'t> {
         let _ = (self.cell(), self.time(), self.solver());
         self.vanishing.allows_identities = true;
         self.observations();
+        let _ = self.output_choice();
         self.refuse_kinks();
         if !self.diagnostics.iter().any(Diagnostic::is_error) {
             self.require_essentials();

@@ -119,7 +119,11 @@ impl<'t> Checker<'t> {
             let mut show = |name: &str, shape: Vec<usize>, symbols: &mut dyn Iterator<Item = Symbol>, unit: Unit| {
                 let entries = symbols.map(|symbol| self.model.graph.variable(symbol)).collect();
                 let value = Value::new(shape, entries, self.model.has_units.then_some(unit), field.span);
-                self.model.shows.push(shown(name, value));
+                // The fields `eta[2]` and `eta_1` would both show an `eta_1`.
+                let earlier =
+                    self.model.shows.iter().filter(|known| known.name.split('-').next() == Some(name)).count();
+                let name = if earlier == 0 { name.to_owned() } else { format!("{name}-{}", earlier + 1) };
+                self.model.shows.push(shown(&name, value));
             };
             let jets = field.components.clone().map(Jet::value);
             if field.kind == FieldKind::Displacement {
@@ -137,7 +141,7 @@ impl<'t> Checker<'t> {
         }
     }
 
-    fn show(&mut self, name: &str, value: Value) -> Checked<()> {
+    pub(super) fn show(&mut self, name: &str, value: Value) -> Checked<()> {
         let what = format!("the show `{name}`");
         let value = self.expect_number(value, &what)?;
         self.admit(&value, Context::Pointwise, &what)?;

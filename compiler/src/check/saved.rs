@@ -17,7 +17,7 @@ impl Checker<'_> {
                 "`saved` takes a run's folder in quotes and a field's name, as in `saved(\"runs/quench-1\", c)`",
             );
         };
-        let path = self.scope.tree.files[env.file.0].folder.join(path);
+        let path = self.scope.tree.files[env.file.0].folder.join(path.replace('\\', "/"));
         let splines = self
             .loader
             .saved_run(&path)

@@ -4,6 +4,7 @@ mod explain;
 pub mod kinematics;
 mod legend;
 mod norms;
+mod output;
 mod survey;
 mod symbol;
 
@@ -20,6 +21,7 @@ use crate::units::Unit;
 
 pub use explain::{Subject, undefined_operation};
 pub use legend::{Legend, Nature};
+pub use output::OutputChoice;
 pub use survey::{Interface, Survey};
 pub use symbol::{Strain, Symbol, along};
 
@@ -49,6 +51,7 @@ pub struct Model {
     pub(crate) reductions: Vec<Reduce>,
     pub(crate) shows: Vec<Shown>,
     pub(crate) reports: Vec<Shown>,
+    pub(crate) output: OutputChoice,
     pub(crate) has_units: bool,
     pub(crate) declarations: Vec<(String, String)>,
 }

@@ -7,6 +7,7 @@ use std::sync::{Arc, Mutex};
 
 use crc32fast::Hasher;
 
+use super::disk;
 use super::header::Header;
 use crate::problem::{SavedSpline, Seekable, Stored};
 use crate::ranks::{self, Part};
@@ -14,7 +15,6 @@ use crate::ranks::{self, Part};
 const MAGIC: &[u8; 8] = b"mcs-ckpt";
 /// Each earlier version is the same without the header's fields that have defaults.
 const VERSION: u32 = 3;
-const DRAFT: &str = "checkpoint.tmp";
 /// The most numbers that are in memory at once, on their way to or from the file.
 const PIECE: usize = 1 << 20;
 
@@ -49,6 +49,18 @@ impl Checkpoint {
 
     pub fn time(&self) -> f64 {
         self.header.levels[0].time
+    }
+
+    /// The checksum in the file, by which it is known.
+    pub fn checksum(&self) -> u32 {
+        self.values.checksum
+    }
+
+    /// The file as it was opened, even if a run has replaced it since.
+    pub fn copy_to(&self, copy: &mut dyn Write) -> io::Result<()> {
+        let mut file = self.values.file.lock().expect("no holder panics");
+        file.rewind()?;
+        io::copy(&mut *file, copy).map(drop)
     }
 
     /// The newest state's components, by name.
@@ -124,7 +136,7 @@ impl Checkpoint {
     /// folder holds a whole checkpoint if it held one before.
     pub(crate) fn write(folder: &Path, header: &Header, part: &Part, runs: &[Run]) -> io::Result<()> {
         let [nx, ny, nz] = part.whole();
-        let (size, path) = (nx * ny * nz, folder.join(DRAFT));
+        let (size, path) = (nx * ny * nz, disk::draft_of(&folder.join(Self::FILES[0]), "run"));
         let mut draft = ranks::is_first().then(|| Draft::new(&path, header, size, runs));
         // After a failure the first rank goes on receiving, since the others go on sending.
         let mut put = |run: usize, values: &[f64]| {
@@ -155,9 +167,9 @@ impl Checkpoint {
             draft.and_then(Draft::finish).inspect_err(|_| drop(fs::remove_file(&path)))?;
             let [newest, previous] = Self::FILES.map(|name| folder.join(name));
             if newest.exists() {
-                fs::rename(&newest, previous)?;
+                disk::rename(&newest, &previous)?;
             }
-            fs::rename(&path, newest)
+            disk::rename(&path, &newest)
         });
         ranks::agree(written, io::Error::other)
     }
@@ -199,7 +211,7 @@ impl Draft {
         self.runs.iter().for_each(|(_, sum)| self.front.combine(sum));
         self.file.seek(SeekFrom::Start(self.end))?;
         self.file.write_all(&self.front.finalize().to_le_bytes())?;
-        self.file.sync_all()
+        disk::sync(&self.file)
     }
 }
 

@@ -1,11 +1,14 @@
 //! The files that hold a run's numbers.
 
 pub(crate) mod checkpoint;
+mod disk;
 pub(crate) mod header;
+mod index;
 mod series;
 mod vtk;
 
 pub use checkpoint::{Checkpoint, Unreadable};
+pub use disk::{draft_of, replace};
 pub use header::{Header, Written};
-pub use series::Series;
+pub use series::{Series, Unfit};
 pub use vtk::FieldFiles;

@@ -1,13 +1,17 @@
 //! The arguments that name a model, and reading it from disk.
 
+mod inputs;
+mod redirects;
+
 use std::fs::File;
 use std::io::{self, Read};
 use std::path::{Path, PathBuf};
 
-use mcs_compiler::{Loader, Model, Setting};
-use mcs_runtime::problem::SavedSpline;
+use mcs_compiler::{Model, Setting};
 
 use crate::stop::{Stop, warn};
+pub use inputs::Inputs;
+pub use redirects::Redirects;
 
 #[derive(clap::Args, Clone)]
 pub struct ModelArguments {
@@ -32,9 +36,7 @@ fn setting(text: &str) -> Result<Setting, String> {
 impl ModelArguments {
     /// Checks the model and prints its warnings. `dimension` is for a material that states none.
     pub fn load(&self, dimension: Option<usize>) -> Result<Model, Stop> {
-        let model = mcs_compiler::check(&self.file, &self.settings, dimension, &Disk)?;
-        model.warnings().iter().for_each(|warning| warn(warning));
-        Ok(model)
+        load(&Inputs::new(&self.file), &self.settings, dimension)
     }
 
     /// The file's name without its folder and extension.
@@ -43,21 +45,16 @@ impl ModelArguments {
     }
 }
 
-pub struct Disk;
+/// As [`ModelArguments::load`], for a command that must know what was read.
+pub fn load(inputs: &Inputs, settings: &[Setting], dimension: Option<usize>) -> Result<Model, Stop> {
+    let model = mcs_compiler::check(inputs.root(), settings, dimension, inputs)?;
+    model.warnings().iter().for_each(|warning| warn(warning));
+    Ok(model)
+}
 
-impl Loader for Disk {
-    fn read(&self, path: &Path, limit: usize) -> io::Result<(PathBuf, Vec<u8>)> {
-        let mut bytes = Vec::new();
-        File::open(path)?.take(limit as u64).read_to_end(&mut bytes)?;
-        Ok((path.canonicalize().unwrap_or_else(|_| path.to_owned()), bytes))
-    }
-
-    fn saved_run(&self, folder: &Path) -> Result<Vec<(String, SavedSpline)>, String> {
-        let checkpoint = crate::resume::newest_checkpoint(folder, |_| Ok(()))?;
-        Ok(checkpoint.ok_or("there is no checkpoint in it")?.splines())
-    }
-
-    fn shipped(&self) -> &[(&str, &str)] {
-        crate::library::MODELS
-    }
+/// A file's bytes, up to `limit`.
+pub fn read_file(path: &Path, limit: usize) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?.take(limit as u64).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }
