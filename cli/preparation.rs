@@ -6,7 +6,7 @@ use mcs_compiler::{Model, Setting};
 use mcs_runtime::ranks;
 use mcs_runtime::store::{Checkpoint, FieldFiles};
 
-use crate::folder::{ANIMATION, Copies, Ledger, Owner, PAGE, RECORD, Record, SERIES};
+use crate::folder::{ANIMATION, Copies, FRAMES, Ledger, Owner, PAGE, RECORD, Record, SERIES};
 use crate::input::Inputs;
 use crate::stop::Stop;
 
@@ -47,6 +47,9 @@ impl Preparation {
             let frames = from.map_or(0, |checkpoint| checkpoint.header.written.frame_times.len());
             needed.extend(FieldFiles::index_names(folder, frames).into_iter().map(str::to_owned));
             needed.extend(FieldFiles::names(frames, ranks::seat().count));
+        }
+        if !model.pictured().is_empty() && !folder.join(FRAMES).is_dir() {
+            needed.push(FRAMES.to_owned());
         }
         // A page that cannot be written is no reason to give up a run that is under way.
         if model.has_page() && from.is_none() {

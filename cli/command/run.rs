@@ -62,7 +62,8 @@ impl Arguments {
     fn inputs(&self, resumed: Option<&Path>) -> Result<Inputs, Stop> {
         let file = &self.model.file;
         match (Record::read(file).and_then(|record| record.root(file)), resumed) {
-            (Some(root), Some(folder)) => Ok(Inputs::resuming(&root, folder)),
+            (Some(root), Some(folder)) if folder == file => Ok(Inputs::resuming(&root, folder)),
+            (Some(_), Some(_)) => Err(Stop::usage("a run is resumed in its own folder", "leave out -o")),
             (Some(root), None) => Err(Stop::input_with_help(
                 format!("{} is the folder of a run, not a model", file.display()),
                 format!("add --resume to go on with that run; its model is {}", root.display()),

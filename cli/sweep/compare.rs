@@ -136,6 +136,7 @@ pub fn write_page(ledger: &mut Ledger, name: &str, plan: &Plan, model: &Model) -
         "version": env!("CARGO_PKG_VERSION"),
         "name": name,
         "varied": plan.varied,
+        "runPage": if model.has_page() { PAGE } else { "" },
         "columns": columns,
         "reports": plan.cases.iter().flat_map(|case| &case.series).map(Series::reports).next().unwrap_or_default(),
         "units": Value::from_iter(model.report_legends().into_iter().map(|legend| json!([legend.name, legend.unit]))),

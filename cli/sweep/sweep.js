@@ -4,7 +4,7 @@ const { cases, varied, columns, galleries } = data;
 const units = new Map(data.units);
 const titled = (name) => (name === "evaluations" ? "passes" : withUnit(name, units.get(name)));
 const compared = [...data.reports, "energy"];
-const pageOf = (run) => `./${encodeURIComponent(run.folder)}/report.html`;
+const pageOf = (run) => `./${encodeURIComponent(run.folder)}/${data.runPage}`;
 const colours = [...LINE_COLOURS.slice(1), LINE_COLOURS[0], "#882255", "#999933", "#332288", "#999999", "#44aa99"];
 
 function table() {

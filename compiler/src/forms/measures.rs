@@ -91,7 +91,9 @@ impl Builder {
             let c = self.model.graph.variable(Symbol::Field(Jet::value(k)));
             let total =
                 self.integral(&mut plan, &regions[..1], |builder, region| builder.lower_one(c, Slot::State, region));
-            totals.insert(format!("total_{}", self.model.components[k].plain_name()), total);
+            // The fields `c[2]` and `c_1` both have a `total_c_1`; no name has a dash.
+            let name = format!("total_{}", self.model.components[k].plain_name());
+            totals.insert(if totals.contains_key(&name) { format!("{name}-2") } else { name }, total);
         }
 
         // Arithmetic on the reductions is one more pass, over a single point.

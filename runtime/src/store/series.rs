@@ -33,12 +33,19 @@ impl Series {
     /// Keeps the file's first `length` bytes, and goes on after them.
     pub fn open(path: &Path, measures: &Measures, length: u64) -> io::Result<Self> {
         // Not opened for appending: Windows would not let it be cut.
-        let mut file = File::options().create(true).write(true).truncate(false).open(path)?;
+        let mut file = File::options().create(true).read(true).write(true).truncate(false).open(path)?;
+        let (headings, mut first_line) = (headings(measures), String::new());
+        if length > 0 {
+            BufReader::new(&file).read_line(&mut first_line)?;
+            if first_line.split(',').count() != headings.len() {
+                return Err(io::Error::other("its columns are not this run's; move it away to begin a new one"));
+            }
+        }
         file.set_len(length)?;
         file.seek(SeekFrom::Start(length))?;
         let mut series = Series { path: path.to_owned(), file, length };
         if length == 0 {
-            series.write_line(&headings(measures))?;
+            series.write_line(&headings)?;
         }
         Ok(series)
     }
@@ -97,18 +104,12 @@ impl Series {
     }
 }
 
-/// The fields `c[2]` and `c_1` both have a `total_c_1`; the later one is numbered.
 fn headings(measures: &Measures) -> Vec<String> {
     let names = |columns: &[Column]| columns.iter().map(|column| column.name.clone()).collect();
     let fixed = |names: &[&str]| names.iter().map(|&name| name.to_owned()).collect();
     let parts: [Vec<String>; 4] =
         [fixed(&["step", "time", "dt"]), names(&measures.totals), fixed(&["evaluations"]), names(&measures.reports)];
-    let all = parts.concat();
-    let distinct = |(n, name): (usize, &String)| match all[..n].iter().filter(|earlier| *earlier == name).count() {
-        0 => name.clone(),
-        earlier => format!("{name}-{}", earlier + 1),
-    };
-    all.iter().enumerate().map(distinct).collect()
+    parts.concat()
 }
 
 /// Tells `visit` each whole row, and where it ends. A kill may have cut the last line short, and
