@@ -110,7 +110,7 @@ pub fn constant(name: &str) -> Option<(f64, Unit)> {
     }
 }
 
-const PREFIXED: [(&str, f64, Unit); 18] = [
+const PREFIXED: [(&str, f64, Unit); 22] = [
     ("m", 1.0, Unit::METRE),
     ("g", 1e-3, Unit::KILOGRAM),
     ("s", 1.0, Unit::SECOND),
@@ -129,15 +129,23 @@ const PREFIXED: [(&str, f64, Unit); 18] = [
     ("ohm", 1.0, unit(2, 1, -3, 0, 0, -2)),
     ("Ω", 1.0, unit(2, 1, -3, 0, 0, -2)),
     ("eV", CHARGE, Unit::JOULE),
+    // The thermochemical calorie.
+    ("cal", 4.184, Unit::JOULE),
+    ("L", 1e-3, unit(3, 0, 0, 0, 0, 0)),
+    ("bar", 1e5, Unit::PASCAL),
+    ("Ah", 3600.0, Unit::COULOMB),
 ];
 
-const PLAIN: [(&str, f64, Unit); 6] = [
+const PLAIN: [(&str, f64, Unit); 9] = [
     ("1", 1.0, Unit::NONE),
     ("rad", 1.0, Unit::NONE),
     ("angstrom", 1e-10, Unit::METRE),
     ("Å", 1e-10, Unit::METRE),
     ("min", 60.0, Unit::SECOND),
     ("h", 3600.0, Unit::SECOND),
+    ("day", 86400.0, Unit::SECOND),
+    ("atm", 101_325.0, Unit::PASCAL),
+    ("deg", std::f64::consts::PI / 180.0, Unit::NONE),
 ];
 
 const PREFIXES: [(&str, f64); 22] = [
@@ -216,7 +224,12 @@ impl<'a> Reader<'a> {
             self.eat(')');
             inner
         } else {
-            named(self.take(|c| c.is_alphanumeric() || c == '°'))?
+            let is_letter = |c: char| c.is_alphanumeric() || matches!(c, '°' | '℃');
+            match (self.take(is_letter), self.0.split(|c| !is_letter(c)).next()) {
+                // Nobody means a degree of angle times a coulomb, a farad or a kelvin.
+                (degree @ ("deg" | "°"), Some(scale @ ("C" | "F" | "K"))) => named(&format!("{degree}{scale}"))?,
+                (word, _) => named(word)?,
+            }
         };
         if !self.eat('^') {
             return Ok((size, unit));
@@ -243,12 +256,18 @@ fn named(word: &str) -> Result<(f64, Unit), Mistake> {
         PREFIXED.iter().map(move |(name, size, unit)| (format!("{prefix}{name}"), factor * size, *unit))
     });
     let known = || PLAIN.iter().map(|&(name, size, unit)| (name.to_owned(), size, unit)).chain(prefixed.clone());
+    // `hbar` is Planck's constant to its writer, and not a hundred bars.
+    let known = || known().filter(|(name, ..)| name != "hbar");
     if let Some((_, size, unit)) = known().find(|(name, ..)| name == word) {
         return Ok((size, unit));
     }
     let help = match word {
         "" => return Err(("a unit is missing here".to_owned(), None)),
-        "°C" | "degC" | "celsius" => Some("give temperatures in K".to_owned()),
+        "°C" | "℃" | "degC" | "celsius" | "Celsius" => {
+            Some("give temperatures in K: add 273.15 K, as in `25 [K] + 273.15 [K]`".to_owned())
+        }
+        "°F" | "degF" | "°K" | "degK" => Some("give temperatures in K".to_owned()),
+        "°" => Some("a degree of angle is `deg`".to_owned()),
         _ if word.ends_with(char::is_numeric) => Some("a power is written `^`, as in `m^3`".to_owned()),
         _ => did_you_mean(word, known().map(|(name, ..)| name).collect::<Vec<_>>().iter().map(String::as_str)),
     };
@@ -271,10 +290,25 @@ mod tests {
             ("1/min", 1.0 / 60.0, "1/s"),
             ("mV", 1e-3, "V"),
             ("um^(1/2)", 1e-3, "m^0.5"),
+            ("day", 86400.0, "s"),
+            ("mol/mL", 1e6, "mol/m^3"),
+            ("kcal/mol", 4184.0, "J/mol"),
+            ("kbar", 1e8, "J/m^3"),
+            ("atm", 101325.0, "J/m^3"),
+            ("mAh/cm^2", 36000.0, "C/m^2"),
+            ("deg/s", std::f64::consts::PI / 180.0, "1/s"),
         ] {
             let (got, unit) = parse(text).unwrap();
             assert!((got / size - 1.0).abs() < 1e-14, "{text}");
             assert_eq!(unit.to_string(), shown);
         }
+    }
+
+    #[test]
+    fn celsius_is_refused_however_it_is_spelt_with_what_to_add() {
+        for text in ["degC", "°C", "℃", "deg C", "J/degC", "° C/min"] {
+            assert!(parse(text).unwrap_err().1.unwrap().contains("add 273.15 K"), "{text}");
+        }
+        assert!(parse("hbar").is_err());
     }
 }
