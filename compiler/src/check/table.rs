@@ -1,5 +1,7 @@
 //! `let g = table("file.csv", ...)`, calls to `g`, and `antiderivative(g, x)`.
 
+use std::ops::RangeInclusive;
+
 use super::expression::Env;
 use super::options::Options;
 use super::scope::Declared;
@@ -13,7 +15,7 @@ use crate::syntax::{Expr, ExprKind, Function, TableCall};
 use crate::table::{self, Column, Curve, Decimal, Extension, Order, Point, Selection, Spline};
 use crate::units::{self, Unit};
 
-const KEYS: [&str; 5] = ["columns", "units", "smooth", "extend", "decimal"];
+const KEYS: [&str; 6] = ["columns", "lines", "units", "smooth", "extend", "decimal"];
 const EXTENSIONS: [(&str, Extension); 3] =
     [("quadratic", Extension::Quadratic), ("linear", Extension::Linear), ("none", Extension::None)];
 const DECIMALS: [(&str, Decimal); 2] = [("point", Decimal::Point), ("comma", Decimal::Comma)];
@@ -81,6 +83,7 @@ impl<'t> Checker<'t> {
         let options = self.keyed(entries, call.span, Env::of(declared.file), "table", &KEYS)?;
         let selection = Selection {
             columns: self.pair(&options, "columns", Self::column)?,
+            lines: self.lines(&options)?,
             decimal: self.word(&options, "decimal", &DECIMALS)?,
         };
         let scales = self.pair(&options, "units", Self::scale)?;
@@ -105,9 +108,9 @@ impl<'t> Checker<'t> {
         let doubts = headings.filter_map(|(scale, heading)| contradiction(scale, heading?));
         let name = &declared.item.name.text;
         let curve = Curve::new(name, &spline, extension);
-        let astray =
-            table::overshoot(&spline, &reading.points, up.unit).or_else(|| table::reversal(&curve, &reading.points));
-        doubts.chain(reading.warning).chain(astray).for_each(|warning| self.report(warning));
+        let astray = table::overshoot(&spline, &reading.points, up.unit, smooth)
+            .or_else(|| table::reversal(&curve, &reading.points, extension, smooth));
+        doubts.chain(reading.warnings).chain(astray).for_each(|warning| self.report(warning));
 
         self.model.declarations.push((format!("the table {name}"), fingerprint(&reading.points)));
         let curve = self.model.graph.add_curve(&curve.into());
@@ -133,6 +136,17 @@ impl<'t> Checker<'t> {
                 self.error(expr.span, message)
             }
         }
+    }
+
+    fn lines(&mut self, options: &Options<'t>) -> Checked<Option<RangeInclusive<usize>>> {
+        let Some(expr) = options.get("lines") else { return Ok(None) };
+        let ends = match &expr.kind {
+            ExprKind::List(items) if items.len() == 2 => items,
+            _ => return self.error(expr.span, "`lines` needs the first line and the last, as in `[10, 200]`"),
+        };
+        let [first, last] = [0, 1].map(|k| self.evaluate(&ends[k], &options.env));
+        let first = self.count(first?, 1..=usize::MAX, "the first line")?;
+        Ok(Some(first..=self.count(last?, first..=usize::MAX, "the last line")?))
     }
 
     fn column(&mut self, expr: &'t Expr, env: &Env<'t>) -> Checked<(Column<'t>, Span)> {
@@ -170,7 +184,9 @@ impl<'t> Checker<'t> {
 
 /// A warning if a column's heading has the model's unit in another size, as mV for V.
 fn contradiction(scale: Scale, (heading, span): (&str, Span)) -> Option<Diagnostic> {
-    let (size, unit) = units::parse(heading).ok()?;
+    // Instruments write `mA.h` and `µA`.
+    let (size, unit) =
+        units::parse(&heading.replace(['.', '·'], "*").replace('µ', "μ")).or_else(|_| units::parse(heading)).ok()?;
     (unit == scale.unit && unit != Unit::NONE && (size / scale.size - 1.0).abs() > 1e-9).then(|| {
         let message =
             format!("the column's heading says {heading}, which is {} of this unit", short(size / scale.size));

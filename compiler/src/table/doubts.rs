@@ -38,8 +38,8 @@ fn smoothings(points: &[Point]) -> impl Iterator<Item = f64> {
     round.filter(move |smooth| (1e-3..0.1).contains(&(smooth / (highest - lowest))))
 }
 
-/// `unit` is that of the values.
-pub fn overshoot(spline: &Spline, points: &[Point], unit: Unit) -> Option<Diagnostic> {
+/// `unit` is that of the values, and `smooth` what the spline was fitted with.
+pub fn overshoot(spline: &Spline, points: &[Point], unit: Unit, smooth: Option<f64>) -> Option<Diagnostic> {
     let (value, next) = worst_swing(spline, points)?;
     let [a, b] = [&points[next - 1], &points[next]];
     let message = format!(
@@ -52,32 +52,36 @@ pub fn overshoot(spline: &Spline, points: &[Point], unit: Unit) -> Option<Diagno
     );
     let is_calm = |&smooth: &f64| {
         Spline::fit(points, Some(smooth)).is_ok_and(|fit| {
-            worst_swing(&fit, points).is_none()
-                && reversal(&Curve::new("", &fit, Extension::Quadratic), points).is_none()
+            worst_swing(&fit, points).is_none() && turn(&Curve::new("", &fit, Extension::Quadratic), points).is_none()
         })
     };
     let help = match smoothings(points).filter(|_| points.len() <= SEARCHED).find(is_calm) {
         Some(smooth) if unit == Unit::NONE => format!("it does not with `smooth = {}`", short(smooth)),
         Some(smooth) => format!("it does not with `smooth = {} [{unit}]`", short(smooth)),
+        None if smooth.is_some() => "remove stray rows, add rows around a corner, or raise `smooth`".to_owned(),
         None => "remove stray rows, add rows around a corner, or set `smooth` to the size of the noise".to_owned(),
     };
     Some(Diagnostic::warning(message).at(a.span, "").help(help))
 }
 
-/// A warning if, just past an end, the curve has gone far back against the trend of its points.
-pub fn reversal(curve: &Curve, points: &[Point]) -> Option<Diagnostic> {
+/// An end just past which the curve has gone far back against the trend of its points, and the
+/// argument at which it has.
+fn turn<'p>(curve: &Curve, points: &'p [Point]) -> Option<(&'p Point, f64)> {
     let ([lowest, highest], reach) = (extremes(points), 0.05 * (curve.range[1] - curve.range[0]));
     [(points.first()?, -reach), (points.last()?, reach)].into_iter().find_map(|(end, outward)| {
         let [inside, at, outside] = [-1.0, 0.0, 1.0].map(|side| curve.at(Order::VALUE, end.x + side * outward));
-        ((at - outside) * (at - inside).signum() > 0.1 * (highest - lowest) + 1e-9 * at.abs()).then(|| {
-            let message = format!(
-                "past line {} the curve turns back, to {} at {}",
-                end.line,
-                short(outside),
-                short(end.x + outward)
-            );
-            let help = "if the run may go there, set `extend = linear`, or smooth the end with a larger `smooth`";
-            Diagnostic::warning(message).at(end.span, "").help(help)
-        })
+        let turns = (at - outside) * (at - inside).signum() > 0.1 * (highest - lowest) + 1e-9 * at.abs();
+        turns.then_some((end, end.x + outward))
     })
+}
+
+/// A warning if the curve turns back. `extension` and `smooth` are what it was made with.
+pub fn reversal(curve: &Curve, points: &[Point], extension: Extension, smooth: Option<f64>) -> Option<Diagnostic> {
+    let (end, x) = turn(curve, points)?;
+    let value = curve.at(Order::VALUE, x);
+    let message = format!("past line {} the curve turns back, to {} at {}", end.line, short(value), short(x));
+    let first = if extension == Extension::Linear { "add rows beyond that end" } else { "set `extend = linear`" };
+    let second = if smooth.is_some() { "a larger `smooth`" } else { "`smooth`" };
+    let help = format!("if the run may go there, {first}, or smooth the end with {second}");
+    Some(Diagnostic::warning(message).at(end.span, "").help(help))
 }

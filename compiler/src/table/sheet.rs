@@ -1,16 +1,14 @@
-//! A file's lines as rows of cells, with whichever separator makes the most rows of numbers.
+//! A file's lines as rows of cells, and which separators are likely to be its own.
 
-use super::numeral::is_number;
+use std::cmp::Reverse;
+use std::ops::RangeInclusive;
+
+use super::cells::{Cell, Separator, is_blank, split, without_remark};
+use super::numeral::{is_error_value, is_number};
 use crate::source::Span;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Separator {
-    Mark(char),
-    Spaces,
-}
-
 /// In the order that settles a tie.
-const SEPARATORS: [Separator; 5] =
+pub const SEPARATORS: [Separator; 5] =
     [Separator::Mark('\t'), Separator::Mark(';'), Separator::Mark('|'), Separator::Mark(','), Separator::Spaces];
 const COMMENTS: [&str; 5] = ["#", "%", "!", "//", "@"];
 /// Lines that are enough to tell the separator by.
@@ -18,21 +16,27 @@ const SAMPLE: usize = 2000;
 /// Further lines that a quoted cell may take.
 const QUOTED_LINES: usize = 10;
 
+/// A line, or the few that a quoted cell spans.
 #[derive(Clone, Copy)]
-pub struct Cell<'a> {
-    /// Without its quotes and the spaces around it.
-    pub text: &'a str,
-    pub span: Span,
-    pub is_number: bool,
+pub struct Record<'a> {
+    /// Counted from 1.
+    line: usize,
+    /// Its offset among the sources.
+    start: usize,
+    text: &'a str,
 }
 
+#[derive(Clone)]
 pub struct Row<'a> {
     /// Counted from 1.
     pub line: usize,
     pub span: Span,
+    pub text: &'a str,
     pub cells: Vec<Cell<'a>>,
-    /// A comment may hold the columns' names.
-    pub is_comment: bool,
+    /// The mark, if it is a comment. A comment may hold the columns' names.
+    pub comment: Option<&'static str>,
+    /// Whether it has two numbers, and no cell that another separator would cut into numbers.
+    pub is_data: bool,
 }
 
 pub struct Sheet<'a> {
@@ -42,104 +46,129 @@ pub struct Sheet<'a> {
 }
 
 impl<'a> Sheet<'a> {
-    /// `start` is the text's offset among the sources.
-    pub fn new(text: &'a str, start: usize) -> Self {
-        let lines = records(text, start);
-        let rows = |separator, stride| {
-            lines.iter().step_by(stride).map(move |&(number, start, line)| Row::new(number, start, line, separator))
-        };
-        let score = |&separator: &Separator| rows(separator, 1 + lines.len() / SAMPLE).filter(Row::is_data).count();
-        let separator = SEPARATORS.into_iter().rev().max_by_key(score).unwrap_or(Separator::Spaces);
-        let rows = rows(separator, 1).filter(|row| row.cells.iter().any(|cell| !cell.text.is_empty()));
-        Sheet { separator, rows: rows.collect() }
+    /// The rows on `lines`, and those before them that may be headings.
+    pub fn new(records: &[Record<'a>], separator: Separator, lines: &RangeInclusive<usize>) -> Self {
+        let rows = records.iter().take_while(|record| record.line <= *lines.end());
+        let rows = rows.map(|&record| Row::new(record, separator));
+        let is_kept = |row: &Row| row.filled() > 0 && (row.line >= *lines.start() || !row.is_data);
+        Sheet { separator, rows: rows.filter(is_kept).collect() }
     }
 }
 
+/// Those that make any rows of numbers, the one that makes most first.
+pub fn separators(records: &[Record], lines: &RangeInclusive<usize>) -> Vec<Separator> {
+    let records: Vec<Record> = records.iter().copied().filter(|record| lines.contains(&record.line)).collect();
+    let sample: Vec<Record> = records.iter().copied().step_by(1 + records.len() / SAMPLE).collect();
+    let rows = |separator| -> Vec<Row> { sample.iter().map(|&record| Row::new(record, separator)).collect() };
+    let spaced = rows(Separator::Spaces);
+    let mut scores = SEPARATORS.map(|separator| {
+        let rows = rows(separator);
+        let own = rows.iter().filter(|row| row.is_data).count();
+        // Settings that spaces align, above a table's headings, are no evidence against its separator.
+        let run_starts = |k: &usize| rows[*k..].iter().take(3).filter(|row| row.is_data).count() == 3;
+        let start = (0..rows.len()).find(run_starts).unwrap_or(0);
+        let is_setting = |k: &usize| spaced[*k].is_data && !spaced[*k].cells[0].is_number && !rows[*k].is_data;
+        let has_headings = start > 0 && !spaced[start - 1].is_data;
+        let counts_settings = has_headings && matches!(separator, Separator::Mark('\t' | ';' | ','));
+        (separator, own + if counts_settings { (0..start).filter(is_setting).count() } else { 0 })
+    });
+    scores.sort_by_key(|&(_, score)| Reverse(score));
+    scores.into_iter().filter(|&(_, score)| score > 0).map(|(separator, _)| separator).collect()
+}
+
 impl<'a> Row<'a> {
-    fn new(line: usize, start: usize, text: &'a str, separator: Separator) -> Self {
-        let span = Span { start, end: start + text.len() };
+    fn new(Record { line, start, text }: Record<'a>, separator: Separator) -> Self {
         let trimmed = text.trim_start_matches(is_blank);
-        let comment = COMMENTS.iter().find(|mark| trimmed.trim_start_matches('"').starts_with(**mark));
-        let skipped = comment.map_or(0, |mark| text.len() - trimmed.trim_start_matches(mark).len());
-        let mut cells = split(&text[skipped..], start + skipped, separator);
-        if separator == Separator::Spaces {
-            cells.retain(|cell| !cell.text.is_empty());
+        let bare = trimmed.trim_start_matches('"');
+        let comment = COMMENTS.into_iter().find(|mark| bare.starts_with(mark) && !is_error_value(bare));
+        let mut skipped = comment.map_or(0, |mark| text.len() - trimmed.trim_start_matches(mark).len());
+        // A mark that fills a later cell, as in a row of units, must not shift the columns.
+        if let Separator::Mark(mark) = separator
+            && text.starts_with(mark)
+            && text[skipped..].starts_with(mark)
+        {
+            skipped = 0;
         }
-        Row { line, span, cells, is_comment: comment.is_some() }
+        let cells = split(&text[skipped..], start + skipped, separator);
+        let is_data = comment.is_none() && cells.iter().filter(|cell| cell.is_number).count() >= 2;
+        let is_data = is_data && !cells.iter().any(|cell| !cell.is_number && is_uncut(cell.text));
+        Row { line, span: Span { start, end: start + text.len() }, text, cells, comment, is_data }
     }
 
-    /// Whether it has two numbers, and no cell that another separator would cut into numbers.
-    pub fn is_data(&self) -> bool {
-        let is_uncut = |cell: &Cell| {
-            let is_separator = |c: char| c.is_whitespace() || ",;|".contains(c);
-            let mut parts = cell.text.split(is_separator).filter(|part| !part.is_empty());
-            cell.text.contains(is_separator) && [parts.next(), parts.next_back()].into_iter().flatten().all(is_number)
-        };
-        !self.is_comment
-            && self.cells.iter().filter(|cell| cell.is_number).count() >= 2
-            && !self.cells.iter().any(|cell| !cell.is_number && is_uncut(cell))
+    /// The same line under another separator.
+    pub fn resplit(&self, separator: Separator) -> Self {
+        Row::new(Record { line: self.line, start: self.span.start, text: self.text }, separator)
     }
 
     /// A cell past the end of the row is empty.
     pub fn cell(&self, column: usize) -> Cell<'a> {
         self.cells.get(column).copied().unwrap_or(Cell { text: "", span: self.span, is_number: false })
     }
+
+    /// The empty cells at its start.
+    pub fn indent(&self) -> usize {
+        self.cells.iter().take_while(|cell| cell.text.is_empty()).count()
+    }
+
+    /// The cells up to the last that is not empty.
+    pub fn filled(&self) -> usize {
+        self.cells.iter().rposition(|cell| !cell.text.is_empty()).map_or(0, |last| last + 1)
+    }
+
+    /// The cells up to the last number.
+    pub fn width(&self) -> usize {
+        self.cells.iter().rposition(|cell| cell.is_number).map_or(0, |last| last + 1)
+    }
+
+    pub fn words(&self) -> usize {
+        self.cells.iter().filter(|cell| cell.is_word()).count()
+    }
+
+    pub fn repeats(&self, other: &Row) -> bool {
+        let is_same = |(a, b): (&Cell, &Cell)| without_remark(a.text) == without_remark(b.text);
+        self.cells.len() == other.cells.len() && self.cells.iter().zip(&other.cells).all(is_same)
+    }
 }
 
-/// The lines that are not blank, each with its number and its offset. A quoted cell may span a few.
-fn records(text: &str, start: usize) -> Vec<(usize, usize, &str)> {
+/// The parts between separators of any kind.
+pub fn tokens(text: &str) -> impl DoubleEndedIterator<Item = &str> {
+    text.split(is_any_separator).filter(|part| !part.is_empty())
+}
+
+fn is_any_separator(c: char) -> bool {
+    c.is_whitespace() || ",;|".contains(c)
+}
+
+fn is_uncut(text: &str) -> bool {
+    let mut parts = tokens(text);
+    let (first, last) = (parts.next(), parts.next_back());
+    let is_month = |part: &str| part.len() >= 3 && part.chars().all(char::is_alphabetic);
+    let is_year = |part: &str| part.len() == 4 && part.bytes().all(|byte| byte.is_ascii_digit());
+    let is_date = parts.next().is_some_and(is_month) && parts.next().is_none() && last.is_some_and(is_year);
+    text.contains(is_any_separator) && !is_date && [first, last].into_iter().flatten().all(is_number)
+}
+
+/// The lines that are not blank. `start` is the text's offset among the sources.
+pub fn records(text: &str, start: usize) -> Vec<Record<'_>> {
     let lines: Vec<&str> = text.split('\n').collect();
     let is_odd = |line: &str| line.matches('"').count() % 2 == 1;
     let is_edge = |c: Option<char>| c.is_none_or(|c| ",;\t".contains(c));
     let opens =
         |line: &str| is_odd(line) && line.rsplit_once('"').is_some_and(|(head, _)| is_edge(head.chars().last()));
-    let closes = |line: &str| line.split_once('"').is_some_and(|(_, tail)| is_edge(tail.chars().next()));
+    // Two ditto marks in a column of notes would otherwise quote the rows between them.
+    let is_row = |head: &str| head.split([',', ';', '\t']).filter(|part| is_number(part.trim())).count() >= 2;
+    let closes = |line: &str| {
+        line.split_once('"')
+            .is_some_and(|(head, tail)| is_edge(tail.chars().next()) && !(is_edge(head.chars().last()) && is_row(head)))
+    };
     let (mut records, mut first, mut offset) = (Vec::new(), 0, 0);
     while first < lines.len() {
         let mut later = (first + 1..lines.len()).take(if opens(lines[first]) { QUOTED_LINES } else { 0 });
         let last = later.find(|&k| is_odd(lines[k])).filter(|&k| closes(lines[k])).unwrap_or(first);
         let length = lines[first..=last].iter().map(|line| line.len() + 1).sum::<usize>();
-        let record = &text[offset..offset + length - 1];
-        records.extend((!record.trim().is_empty()).then_some((first + 1, start + offset, record)));
+        let text = &text[offset..offset + length - 1];
+        records.extend((!text.trim().is_empty()).then_some(Record { line: first + 1, start: start + offset, text }));
         (first, offset) = (last + 1, offset + length);
     }
     records
-}
-
-/// A byte-order mark is left inside a file when two are joined.
-fn is_blank(c: char) -> bool {
-    c.is_whitespace() || matches!(c, '\u{feff}' | '\u{200b}')
-}
-
-/// Cuts at separators outside quotes, and stops at a comment.
-fn split(text: &str, start: usize, separator: Separator) -> Vec<Cell<'_>> {
-    let (mut ranges, mut from, mut end, mut quoted) = (Vec::new(), 0, text.len(), false);
-    for (at, c) in text.char_indices() {
-        let rest = &text[at..];
-        let separates = match separator {
-            Separator::Mark(mark) => c == mark,
-            // A unit in brackets belongs to the name before it.
-            Separator::Spaces => c.is_whitespace() && !rest.trim_start().starts_with(['(', '[']),
-        };
-        let ends_a_word = text[..at].ends_with(|c: char| c.is_whitespace() || c.is_ascii_digit());
-        if c == '"' {
-            quoted = !quoted;
-        } else if !quoted && ends_a_word && (rest.starts_with(['#', '!']) || rest.starts_with("//")) {
-            end = at;
-            break;
-        } else if !quoted && separates {
-            ranges.push(from..at);
-            from = at + c.len_utf8();
-        }
-    }
-    ranges.push(from..end);
-    let cell = |range: std::ops::Range<usize>| {
-        let is_wrapping = |c: char| is_blank(c) || matches!(c, '"' | '\'');
-        let tail = text[range.clone()].trim_start_matches(is_wrapping);
-        let (text, start) = (tail.trim_end_matches(is_wrapping), start + range.end - tail.len());
-        // Between commas, `5 100` is more likely the halves of two numbers with decimal commas.
-        let is_number = is_number(text) && !(separator == Separator::Mark(',') && text.contains(' '));
-        Cell { text, span: Span { start, end: start + text.len() }, is_number }
-    };
-    ranges.into_iter().map(cell).collect()
 }

@@ -129,6 +129,128 @@ fn options_settle_what_is_ambiguous_and_a_gap_is_pointed_out() {
     assert!(files("", "x,g\nca. 0,1.5\n1,2.5\n2,5.5\n3,10.5", "g(c)").messages().contains("line 2 lacks a number"));
 }
 
+/// Each is made up, in the layout of a program's or an instrument's own files.
+macro_rules! export {
+    ($name:literal) => {
+        include_str!(concat!("exports/", $name))
+    };
+}
+
+#[test]
+fn the_exports_of_cyclers_and_of_simulation_codes_are_read_as_they_are() {
+    for (table, columns) in [
+        (export!("arbin.csv"), r#"["Charge Capacity", "Voltage"]"#),
+        (export!("arbin.csv"), "[6, 5]"),
+        (export!("biologic.mpt"), r#"["(Q-Qo)/mA.h", "Ewe"]"#),
+        (export!("biologic.mpt"), "[4, 3]"),
+        (export!("novonix.csv"), r#"["Capacity (Ah)", "Potential"]"#),
+        (export!("novonix.csv"), "[5, 4]"),
+        (export!("maccor.txt"), r#"["Amp-hr", "Volts"]"#),
+        (export!("maccor.csv"), r#"["Capacity", "Voltage"]"#),
+        (export!("basytec.txt"), r#"["Time", "U"]"#),
+        (export!("pec.csv"), r#"["Charge Capacity", "Voltage"]"#),
+        (export!("pec.csv"), "[3, 2]"),
+        (export!("gamry.dta"), r#"["T", "Vf"]"#),
+        (export!("gamry.dta"), r#"["Im", "Vu"]"#),
+        (export!("gamry.dta"), "[5, 6]"),
+        (export!("lammps.log"), r#"["v_strain", "PotEng"]"#),
+        (export!("lammps.log"), "[3, 4]"),
+        (export!("phonopy.out"), r#"["T", "F"]"#),
+        (export!("espresso.dos"), r#"["E", "Int dos(E)"]"#),
+        (export!("atat_fit.out"), "[2, 3]"),
+        (export!("DOSCAR"), "[1, 2], lines = [7, 11]"),
+        (export!("OSZICAR"), "[2, 3]"),
+        (export!("gamry_curves.dta"), r#"["T", "Vf"], lines = [17, 19]"#),
+    ] {
+        let files = files(&format!(", columns = {columns}"), table, "g(c)");
+        assert_jet(&files, PARABOLA);
+        assert_eq!(files.messages(), "", "{columns} of\n{table}");
+    }
+}
+
+#[test]
+fn units_are_found_after_a_slash_and_in_a_row_of_their_own() {
+    let slashed = files(", columns = [4, 3], units = [1 [Ah], 1]", export!("biologic.mpt"), "c^2*1 [Pa]");
+    assert!(slashed.messages().contains("heading says mA.h"), "{}", slashed.messages());
+    let below = files(", columns = [\"T\", \"Vf\"], units = [1 [h], 1]", export!("gamry.dta"), "c^2*1 [Pa]");
+    assert!(below.messages().contains("heading says s,"), "{}", below.messages());
+}
+
+#[test]
+fn a_mark_in_a_label_a_heading_or_another_column_costs_no_row() {
+    for (head, row) in [
+        ("name,x,g", "#DIV/0!,{x},{g}"),
+        ("name;x;g", "#WERT!;{x};{g}"),
+        ("name,x,g", "\"#N/A\",{x},{g}"),
+        ("name gap x g", "A #REF! {x} {g}"),
+        ("run #\tgap\tx\tg", "A\t#N/A\t{x}\t{g}"),
+        ("#,x,g", "config #3,{x},{g}"),
+        ("name,x,g", "3#,{x},{g}"),
+        ("T,name,x,g", "300,see https://example.org !,{x},{g}"),
+        ("name,x,g", "2\" wafer,{x},{g}"),
+        ("x,g,note", "{x},{g},\""),
+        ("#\tx\tg\th", "{x}\t{g}\t7"),
+        ("# x g", "{x},{g} # run 2, 300, dry"),
+        ("x,g,note # by hand", "{x},{g},dry # run 2, 300"),
+        ("x g h", "{x} {g} NaN"),
+    ] {
+        // Three rows are the least that make a curve.
+        let rows = [("0", "1.5"), ("1", "2.5"), ("2", "5.5")].map(|(x, g)| row.replace("{x}", x).replace("{g}", g));
+        let files = files(", columns = [\"x\", \"g\"]", format!("{head}\n{}", rows.join("\n")), "g(c)");
+        assert_jet(&files, PARABOLA);
+        assert_eq!(files.messages(), "", "{row}");
+    }
+}
+
+#[test]
+fn a_damaged_row_is_pointed_out_wherever_it_stands() {
+    let rows = ["A,0,1.5", "B,1,2.5", "C,2,5.5", "D,3,10.5"];
+    for damaged in ["E,#DIV/0!,7", "E,NaN,NaN", "#5,4,7", "E;4;7", "E,~4,~7", "E,4", "E,4,#NUM!", "E 4 7", "E,ca. 4,7"]
+    {
+        for place in 0..=rows.len() {
+            let lines = [&["name,x,g"], &rows[..place], &[damaged], &rows[place..]].concat();
+            for columns in ["[2, 3]", "[\"x\", \"g\"]"] {
+                let said = files(&format!(", columns = {columns}"), lines.join("\n"), "g(c)").messages();
+                assert!(said.contains(&format!("line {}", place + 2)), "{lines:?}, {columns}: {said}");
+            }
+        }
+    }
+}
+
+#[test]
+fn rows_of_another_kind_or_another_table_are_pointed_out() {
+    for (table, columns, words) in [
+        (export!("neware.csv"), r#"["Capacity", "Voltage"]"#, "line 4 is not under the headings on line 3"),
+        (export!("neware.csv"), "[7, 6]", "is left out, as is 1 more"),
+        (export!("gamry_curves.dta"), r#"["Im", "Vu"]"#, "line 21 heads another table"),
+        ("9,9\nx,g\n0,1.5\n1,2.5\n2,5.5", r#"["x", "g"]"#, "line 1 has numbers but lies outside"),
+        ("A,0,1.5\nB,1,2.5\nC,2,5.5\nTotal,3,9.5", "[2, 3]", "line 4 sums up"),
+        ("0;1.5\n1;2.5;7\n2;5.5", "[1, 2]", "line 2 has more cells"),
+    ] {
+        let files = files(&format!(", columns = {columns}"), table, "g(c)");
+        assert_jet(&files, PARABOLA);
+        assert!(files.messages().contains(words), "{table}\n{}", files.messages());
+    }
+}
+
+#[test]
+fn advice_is_never_what_the_model_or_the_file_does_already() {
+    let tail: String =
+        (0..35).map(|k| 0.0019 * 1.2f64.powi(k)).map(|x| format!("{x},{}\n", (x / 0.0015).powf(-0.2))).collect();
+    let steep = format!("0,3.5\n0.0005,3\n0.00127,1.04\n0.0015,1.01\n{tail}");
+    for (options, table, given, withheld) in [
+        (", extend = linear", &steep[..], "add rows beyond", "set `extend = linear`"),
+        (", smooth = 1e-6", "0,1\n1,1\n1.01,2\n2,2\n3,2", "raise `smooth`", "set `smooth`"),
+        (", lines = [1, 9]", "0,1\n1,2\nagain\n2,5\n3,7", "end `lines` before it", "pick the lines"),
+        ("", "0 1.5\n1 7 2.5\n2 5.5\n3 10.5", "put quotes", "write NaN"),
+        ("", "0 V,1.5 A\n1 V,2.5 A", "stands alone", "has a row for each"),
+        ("", "#1,0,1.5\n#2,1,2.5", "is a comment", "has a row for each"),
+    ] {
+        let said = files(options, table, "g(c)").messages();
+        assert!(said.contains(given) && !said.contains(withheld), "{options}\n{said}");
+    }
+}
+
 #[test]
 fn the_smoothing_that_a_warning_offers_silences_it() {
     let mut rng = fastrand::Rng::with_seed(3);
