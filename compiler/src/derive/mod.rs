@@ -1,6 +1,8 @@
 //! `mcs derive`: the model's equations, with its parameters and names kept as the user wrote them.
 
 mod formula;
+mod latex;
+mod names;
 mod notation;
 mod sheet;
 mod sympy;

@@ -3,8 +3,10 @@
 use mcs_runtime::problem::Jet;
 
 use super::formula::{Atom, Sum, Term};
+use super::latex;
+use super::names::{Names, Owner};
 use crate::graph::{Binary, Lookup, Unary};
-use crate::model::{Model, Role, Strain, Symbol};
+use crate::model::{Model, Symbol};
 use crate::number::exact;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -14,97 +16,11 @@ pub enum Notation {
     Python,
 }
 
-const GREEK: [(&str, char); 34] = [
-    ("alpha", 'α'),
-    ("beta", 'β'),
-    ("gamma", 'γ'),
-    ("delta", 'δ'),
-    ("epsilon", 'ε'),
-    ("zeta", 'ζ'),
-    ("eta", 'η'),
-    ("theta", 'θ'),
-    ("iota", 'ι'),
-    ("kappa", 'κ'),
-    ("lambda", 'λ'),
-    ("mu", 'μ'),
-    ("nu", 'ν'),
-    ("xi", 'ξ'),
-    ("pi", 'π'),
-    ("rho", 'ρ'),
-    ("sigma", 'σ'),
-    ("tau", 'τ'),
-    ("upsilon", 'υ'),
-    ("phi", 'φ'),
-    ("chi", 'χ'),
-    ("psi", 'ψ'),
-    ("omega", 'ω'),
-    ("Gamma", 'Γ'),
-    ("Delta", 'Δ'),
-    ("Theta", 'Θ'),
-    ("Lambda", 'Λ'),
-    ("Xi", 'Ξ'),
-    ("Pi", 'Π'),
-    ("Sigma", 'Σ'),
-    ("Phi", 'Φ'),
-    ("Psi", 'Ψ'),
-    ("Omega", 'Ω'),
-    ("varepsilon", 'ϵ'),
-];
-
-/// Python's keywords that a model may use as names, and the module's own names.
-const TAKEN: [&str; 46] = [
-    "as",
-    "assert",
-    "async",
-    "await",
-    "break",
-    "class",
-    "continue",
-    "def",
-    "del",
-    "elif",
-    "except",
-    "finally",
-    "from",
-    "global",
-    "import",
-    "is",
-    "lambda",
-    "nonlocal",
-    "pass",
-    "raise",
-    "return",
-    "try",
-    "while",
-    "with",
-    "yield",
-    "None",
-    "True",
-    "False",
-    "sp",
-    "psi",
-    "mu",
-    "P",
-    "B",
-    "X",
-    "x",
-    "y",
-    "z",
-    "t",
-    "normal",
-    "parameters",
-    "energies",
-    "conjugates",
-    "tangents",
-    "strains",
-    "tables",
-    "Table",
-];
-
 #[derive(Clone, Copy)]
 pub struct Writer<'a> {
     pub model: &'a Model,
     pub notation: Notation,
+    pub names: &'a Names,
 }
 
 /// A small fraction that is exactly this number, or else the number over 1.
@@ -122,53 +38,18 @@ impl Writer<'_> {
         }
     }
 
-    /// A name with its indices, counted from 1, and the axes of its derivatives.
-    pub fn name(self, name: &str, index: &[usize], order: [u8; 3]) -> String {
-        let axes: String = (0..3).flat_map(|a| std::iter::repeat_n(['x', 'y', 'z'][a], order[a].into())).collect();
-        let joined = |separator: &str| index.iter().map(usize::to_string).collect::<Vec<_>>().join(separator);
-        let wrap = |before: &str, inner: String, after: &str| {
-            if inner.is_empty() { inner } else { format!("{before}{inner}{after}") }
-        };
-        match self.notation {
-            Notation::Text => format!("{name}{}{}", wrap("[", joined(","), "]"), wrap(",", axes, "")),
-            Notation::Latex => {
-                let name = name.trim_start_matches('_');
-                let split = name.find(|c: char| c == '_' || c.is_numeric()).unwrap_or(name.len());
-                let words =
-                    [&name[split..].replace('_', " "), &joined(if index.iter().all(|&i| i < 10) { "" } else { " " })];
-                let below: Vec<String> =
-                    words.iter().flat_map(|words| words.split_whitespace()).map(latex_word).collect();
-                format!("{}{}", latex_word(&name[..split]), wrap("_{", below.join("\\,") + &wrap(",", axes, ""), "}"))
-            }
-            Notation::Python => {
-                let plain: String = name
-                    .chars()
-                    .map(|c| ('₀'..='₉').position(|digit| digit == c).map_or(c, |n| (b'0' + n as u8) as char))
-                    .collect();
-                // Marks that no name in a model can clash with, unless it tries to.
-                let mark = if TAKEN.contains(&name) && index.is_empty() && axes.is_empty() { "_" } else { "" };
-                format!("{plain}{mark}{}{}", wrap("__", joined("_"), ""), wrap("__", axes, ""))
-            }
-        }
-    }
-
     fn jet(self, jet: Jet) -> String {
-        let field = self
-            .model
-            .fields
-            .iter()
-            .find(|field| field.components.contains(&jet.component))
-            .expect("every component has a field");
+        let mut fields = self.model.fields.iter().enumerate();
+        let (k, field) =
+            fields.find(|(_, field)| field.components.contains(&jet.component)).expect("every component has a field");
         let index = Vec::from_iter(field.shape.iter().map(|_| jet.component - field.components.start + 1));
-        self.name(&field.name, &index, jet.order)
+        self.names.spell(&Owner::Field(k), &index, jet.order)
     }
 
     pub fn symbol(self, symbol: Symbol) -> String {
-        match symbol {
-            Symbol::Field(jet) => self.jet(jet),
-            Symbol::Strain(Strain::Measure(k), order) => self.name(&format!("e{k}"), &[], order),
-            Symbol::Strain(Strain::Entry(i, j), order) => self.name("E", &[i + 1, j + 1], order),
-            Symbol::Normal(axis) => self.name(self.pick("n", "n", "normal"), &[axis + 1], [0; 3]),
+        match (symbol, self.names.built_in(symbol)) {
+            (Symbol::Field(jet), _) => self.jet(jet),
+            (_, Some((owner, index, order))) => self.names.spell(&owner, &index, order),
             _ => self.model.describe(symbol),
         }
     }
@@ -190,27 +71,24 @@ impl Writer<'_> {
     }
 
     fn bracket(self, inner: String) -> String {
-        if self.notation == Notation::Latex { format!("\\left({inner}\\right)") } else { format!("({inner})") }
+        if self.notation == Notation::Latex { latex::bracket(&inner) } else { format!("({inner})") }
     }
 
     pub fn atom(self, atom: &Atom) -> String {
         match atom {
             Atom::Constant(label) | Atom::Named(label) => {
-                let named = &self.model.labels[label.0];
-                let name = match named.role {
-                    Role::DeformationGradient => self.pick("defgrad", "F", "defgrad"),
-                    Role::SmallStrain => self.pick("eps", "varepsilon", "eps"),
-                    _ => &named.name,
-                };
-                self.name(name, &named.index, [0; 3])
+                self.names.spell(self.names.owner(*label), &self.model.labels[label.0].index, [0; 3])
             }
             Atom::Symbol(symbol) => self.symbol(*symbol),
-            Atom::Part(index) => self.name("part", &[index + 1], [0; 3]),
+            Atom::Part(index) => self.names.spell(&Owner::Part, &[index + 1], [0; 3]),
             Atom::Group(sum) => self.bracket(self.sum(sum)),
             Atom::Call(Unary::Not, a) => {
                 format!("{}{}", self.pick("not ", "\\lnot ", "sp.Not"), self.bracket(self.sum(a)))
             }
-            Atom::Call(Unary::Sqrt, a) if self.notation == Notation::Latex => format!("\\sqrt{{{}}}", self.sum(a)),
+            Atom::Call(Unary::Sqrt, a) if self.notation == Notation::Latex => match self.sum(a) {
+                inner if latex::fits(&[&inner]) => format!("\\sqrt{{{inner}}}"),
+                inner => self.call("sqrt", inner),
+            },
             Atom::Call(Unary::XLogX, a) if self.notation == Notation::Python => {
                 format!("(({0})*sp.log({0}))", self.sum(a))
             }
@@ -221,6 +99,11 @@ impl Writer<'_> {
                 let [condition, a, b] = [condition, a, b].map(|sum| self.sum(sum));
                 match self.notation {
                     Notation::Text => format!("(if {condition} then {a} else {b})"),
+                    Notation::Latex if !latex::fits(&[&a, &condition]) || !latex::fits(&[&b, &condition]) => {
+                        let [test, then, otherwise] =
+                            ["if", "then", "else"].map(|word| format!("\\allowbreak\\text{{ {word} }}"));
+                        format!("\\Bigl({test}{condition}{then}{a}{otherwise}{b}\\Bigr)")
+                    }
                     Notation::Latex => {
                         format!("\\begin{{cases}} {a} & {condition} \\\\ {b} & \\text{{otherwise}} \\end{{cases}}")
                     }
@@ -235,10 +118,13 @@ impl Writer<'_> {
     }
 
     fn table(self, Lookup { curve, order }: Lookup, argument: String) -> String {
-        let name = self.name(&self.model.graph.curve(curve).name, &[], [0; 3]);
+        let name = self.names.spell(&Owner::Table(curve.index()), &[], [0; 3]);
         match (self.notation, usize::try_from(order.count())) {
             (Notation::Python, _) => format!("Table({}, {}, {argument})", curve.index(), order.count()),
             (Notation::Text, Err(_)) => format!("antiderivative({name}, {argument})"),
+            (Notation::Latex, Err(_)) if !latex::fits(&[&argument]) => {
+                self.call("antiderivative", format!("{name}, {argument}"))
+            }
             (Notation::Latex, Err(_)) => format!("\\left(\\int^{{{argument}}} {name}\\right)"),
             (_, Ok(primes)) => format!("{name}{}{}", "'".repeat(primes), self.bracket(argument)),
         }
@@ -248,6 +134,9 @@ impl Writer<'_> {
         let (a, b) = (self.sum(a), self.sum(b));
         let (text, latex, python) = match f {
             Binary::Atan2 => return self.call("atan2", format!("{a}, {b}")),
+            Binary::Pow if self.notation == Notation::Latex && !latex::fits(&[&a, &b]) => {
+                return self.call("pow", format!("{a},\\by {b}"));
+            }
             Binary::Pow if self.notation == Notation::Latex => return format!("{{{}^{{{b}}}}}", self.bracket(a)),
             Binary::Pow => return self.pick(format!("(({a})^({b}))"), String::new(), format!("sp.Pow({a}, {b})")),
             Binary::Less => ("<", "<", "Lt"),
@@ -293,11 +182,15 @@ impl Writer<'_> {
         if above.is_empty() || term.factors.iter().any(|(atom, n)| *n < 0.0 && !is_constant(atom)) {
             above.append(&mut after);
         }
-        let times = self.pick("*", "\\,", "*");
+        let times = self.pick("*", "\\by ", "*");
         let (top, bottom) = (if above.is_empty() { "1".to_owned() } else { above.join(times) }, below.join(times));
         let head = match self.notation {
             _ if below.is_empty() => top,
-            Notation::Latex => format!("\\frac{{{top}}}{{{bottom}}}"),
+            Notation::Latex if latex::fits(&[&top]) && latex::fits(&[&bottom]) => {
+                format!("\\frac{{{top}}}{{{bottom}}}")
+            }
+            Notation::Latex if after.is_empty() => format!("{top}\\by\\big/{}", latex::bracket(&bottom)),
+            Notation::Latex => format!("\\Bigl({top}\\by\\big/{}\\Bigr)", latex::bracket(&bottom)),
             // Python would divide two integers as floats.
             Notation::Python if top.parse::<f64>().is_ok() => format!("sp.S({top})/({bottom})"),
             _ if below.len() == 1 => format!("{top}/{bottom}"),
@@ -317,16 +210,5 @@ impl Writer<'_> {
 
     pub fn sum(self, sum: &Sum) -> String {
         self.terms(sum).join(" ")
-    }
-}
-
-fn latex_word(word: &str) -> String {
-    let greek =
-        |c: char| GREEK.iter().find(|letter| letter.1 == c).map_or(c.to_string(), |letter| format!("\\{} ", letter.0));
-    match word.chars().count() {
-        _ if GREEK.iter().any(|letter| letter.0 == word) => format!("\\{word} "),
-        0 => "{}".to_owned(),
-        _ if word.chars().count() == 1 || word.chars().all(|c| c.is_ascii_digit()) => word.chars().map(greek).collect(),
-        _ => format!("\\mathrm{{{}}}", word.chars().map(greek).collect::<String>()),
     }
 }

@@ -3,6 +3,8 @@
 use mcs_runtime::problem::Jet;
 
 use super::formula::{Atom, Tidier};
+use super::latex;
+use super::names::{Names, Owner};
 use super::notation::{Notation, Writer};
 use super::theory::{Conjugate, Theory, is_mechanical};
 use crate::graph::Id;
@@ -23,8 +25,9 @@ struct Sheet<'a> {
 }
 
 pub fn write(model: &Model, theory: &Theory, notation: Notation) -> String {
+    let names = Names::new(model, notation);
     let mut sheet = Sheet {
-        writer: Writer { model, notation },
+        writer: Writer { model, notation, names: &names },
         tidier: Tidier::new(model),
         sections: Vec::new(),
         mentioned: Vec::new(),
@@ -78,19 +81,20 @@ impl Sheet<'_> {
         let by = self.writer.symbol(by);
         self.either(
             format!("d{of}/d({by})"),
-            format!("\\frac{{\\partial {}}}{{\\partial {by}}}", self.writer.name(of, &[], [0; 3])),
+            format!("\\frac{{\\partial {}}}{{\\partial {by}}}", latex::name(of, 0, &[], "")),
         )
     }
 
     fn energy(&mut self) {
         self.sections.push(("Free energy density", Vec::new()));
-        let energies = self.writer.model.energies.iter().filter(|energy| !energy.on_surface);
-        let names: Vec<String> = energies.clone().map(|energy| self.writer.name(&energy.name, &[], [0; 3])).collect();
+        let energies = self.writer.model.energies.iter().enumerate().filter(|(_, energy)| !energy.on_surface);
+        let name = |(k, _)| self.writer.names.spell(&Owner::Energy(k), &[], [0; 3]);
+        let names: Vec<String> = energies.clone().map(name).collect();
         self.push((
             self.either("psi", "\\psi"),
             vec![if names.is_empty() { "0".to_owned() } else { names.join(" + ") }],
         ));
-        energies.zip(names).for_each(|(energy, name)| self.equation(name, energy.density));
+        energies.zip(names).for_each(|((_, energy), name)| self.equation(name, energy.density));
     }
 
     fn potentials(&mut self, theory: &Theory) {
@@ -197,7 +201,7 @@ impl Sheet<'_> {
                     } else {
                         format!("({})", flux.join(" "))
                     };
-                    terms.push(format!("{flux}{}{normal}", self.either("*", "\\,")));
+                    terms.push(format!("{flux}{}{normal}", self.either("*", "\\by ")));
                 }
             }
             if theory.conjugates.iter().any(
@@ -295,15 +299,16 @@ impl Sheet<'_> {
         let section = |(title, equations): &(&str, Vec<Equation>)| {
             let lines = equations
                 .iter()
-                .map(|(left, terms)| format!("{left} &= {}", wrap(terms, WIDTH[1]).join(" \\\\\n  &\\quad ")));
-            format!(
-                "\\subsection*{{{title}}}\n\\begin{{align*}}\n{}\n\\end{{align*}}\n",
-                lines.collect::<Vec<_>>().join(" \\\\\n")
-            )
+                .map(|(left, terms)| format!("\\eq{{{left} = {}}}\n", wrap(terms, WIDTH[1]).join("\n  ")));
+            format!("\\subsection*{{{title}}}\n{}", lines.collect::<String>())
         };
-        let head = "\\documentclass{article}\n\\usepackage{amsmath}\n\\usepackage[margin=2cm]{geometry}\n\
-                    \\allowdisplaybreaks\n\\begin{document}\n";
-        format!("{head}{}\\end{{document}}", self.sections.iter().map(section).collect::<String>())
+        let body: String = self.sections.iter().map(section).collect();
+        let marked = self.writer.names.marked.iter().filter(|(_, spelling)| body.contains(spelling));
+        let legend: String = marked
+            .map(|(name, spelling)| format!("\\eq{{{spelling} \\text{{ is {}}}}}\n", latex::verbatim(name)))
+            .collect();
+        let title = if legend.is_empty() { "" } else { "\\subsection*{Accents that keep names apart}\n" };
+        format!("{}{body}{title}{legend}\\end{{document}}", latex::HEAD)
     }
 }
 

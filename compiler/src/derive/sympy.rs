@@ -1,9 +1,11 @@
 //! The equations as a Python module. Every derivative in it is this compiler's: SymPy only holds
 //! the expressions, so that it can be asked to check them.
 
-use super::formula::{Atom, Tidier};
-use super::notation::{Notation, Writer};
+use rustc_hash::FxHashSet;
 
+use super::formula::{Atom, Tidier};
+use super::names::Names;
+use super::notation::{Notation, Writer};
 use super::theory::Theory;
 use crate::graph::{Id, Op};
 use crate::model::{Model, Role, Symbol};
@@ -12,6 +14,7 @@ use crate::table::Order;
 const HEAD: &str = r#""""The equations of a model, as derived by mcs.
 
 Each field, strain and derivative is a plain symbol: `u__1__xy` is the derivative of u[1] by x and y.
+A name that Python reserves, or would take for another, ends in an underscore.
 
 psi, energies  the free energy density, and its named parts
 mu             the chemical potential of each scalar field
@@ -35,8 +38,9 @@ class Table(sp.Function):
     each piece of the antiderivative, from the constant up.
     """
 
+    # The defaults keep the built-ins, which the model's own names may hide.
     @staticmethod
-    def _imp_(k, n, x):
+    def _imp_(k, n, x, int=int, range=range, sum=sum):
         breaks, origins, terms = tables[k]
         piece, n = sum(1 for start in breaks if start <= x), int(n) + 1
         return sum(int(sp.ff(j, n)) * terms[7 * piece + j] * (x - origins[piece]) ** (j - n) for j in range(n, 7))
@@ -78,7 +82,7 @@ pub fn write(model: &mut Model, theory: &Theory) -> String {
         table("conjugates", theory.conjugates.iter().map(|c| (Key::Symbols(vec![c.of]), c.value)).collect()),
         table("tangents", theory.tangents.iter().map(|&(a, b, value)| (Key::Symbols(vec![a, b]), value)).collect()),
     ];
-    let mut tail = "psi = sum(energies.values(), sp.S(0))\n".to_owned();
+    let mut tail = "psi = sp.Add(*energies.values())\n".to_owned();
     for (face, conjugates) in &theory.surfaces {
         tables.push(table(
             &format!("surfaces[\"{}\"]", model.shape.face_name(*face)),
@@ -111,16 +115,25 @@ pub fn write(model: &mut Model, theory: &Theory) -> String {
 }
 
 fn module(model: &Model, tables: &[Table]) -> String {
-    let (writer, mut tidier) = (Writer { model, notation: Notation::Python }, Tidier::new(model));
+    let names = Names::new(model, Notation::Python);
+    let (writer, mut tidier) = (Writer { model, notation: Notation::Python, names: &names }, Tidier::new(model));
     let (mut body, mut mentioned) = ("surfaces = {}\n".to_owned(), Vec::new());
     for Table { name, rows } in tables {
         let brackets = if matches!(rows.first(), Some((Key::Next, _))) { ["[", "]"] } else { ["{", "}"] };
         body += &format!("{name} = {}\n", brackets[0]);
+        let mut texts = FxHashSet::default();
         for (key, value) in rows {
             let formula = tidier.formula(*value);
             formula.mentions(&mut mentioned);
             let key = match key {
-                Key::Text(text) => format!("\"{text}\": "),
+                Key::Text(text) => {
+                    // Two files may each have a private energy of one name.
+                    let mut text = text.clone();
+                    while !texts.insert(text.clone()) {
+                        text.push('_');
+                    }
+                    format!("\"{text}\": ")
+                }
                 Key::Symbols(symbols) => {
                     mentioned.extend(
                         symbols
