@@ -10,9 +10,16 @@ use crate::picture::{evenly, time_note};
 
 /// The most times at which an energy that changes with time is drawn.
 const MOST_TIMES: usize = 6;
+/// The search for wells grows as the fourth power of the variables, and with the energy's length.
+/// Past either of these it would take longer than a small run, and is left to `mcs map`.
+const MOST_VARIABLES: usize = 12;
+const MOST_OPERATIONS: usize = 20_000;
 
 /// A list of figures for each of some frames. It is empty if the energy cannot be mapped.
 pub fn json(energy: &UniformEnergy, film: &Film, is_in_si: bool) -> Value {
+    if !is_worth_surveying(energy) {
+        return json!([]);
+    }
     let frames = if energy.reads_time { evenly(film.times.len(), MOST_TIMES) } else { vec![0] };
     let drawn = frames.into_iter().filter_map(|frame| {
         let time = film.times[frame];
@@ -22,6 +29,13 @@ pub fn json(energy: &UniformEnergy, film: &Film, is_in_si: bool) -> Value {
         (!figures.is_empty()).then(|| json!({ "frame": frame, "figures": figures }))
     });
     drawn.collect()
+}
+
+/// Points can be placed only along variables that the run shows.
+fn is_worth_surveying(energy: &UniformEnergy) -> bool {
+    energy.variables.iter().any(|variable| variable.shown_as.is_some())
+        && energy.variables.len() <= MOST_VARIABLES
+        && energy.operations <= MOST_OPERATIONS
 }
 
 /// The planes whose variables the run has shown, or else the relaxed energy along one.
@@ -55,4 +69,38 @@ fn described(Figure { canvas, axes }: &Figure, mut about: Value) -> Value {
     about["size"] = json!([canvas.width, canvas.height]);
     about["axes"] = json!({ "corner": axes.corner, "size": axes.size, "windows": [axes.x, axes.y] });
     about
+}
+
+#[cfg(test)]
+mod tests {
+    use std::io;
+    use std::path::{Path, PathBuf};
+
+    struct Text(String);
+
+    impl mcs_compiler::Loader for Text {
+        fn read(&self, path: &Path, _: usize) -> io::Result<(PathBuf, Vec<u8>)> {
+            Ok((path.to_owned(), self.0.clone().into_bytes()))
+        }
+
+        fn shipped(&self) -> &[(&str, &str)] {
+            &[]
+        }
+    }
+
+    fn is_surveyed(text: &str) -> bool {
+        let model = mcs_compiler::check(Path::new("m.mcs"), &[], None, &Text(format!("dimension 1\n{text}")));
+        super::is_worth_surveying(&model.ok().unwrap().compile_uniform().ok().unwrap())
+    }
+
+    #[test]
+    fn wells_are_sought_only_where_they_are_cheap_and_can_be_drawn() {
+        let scalars = |count: usize| -> String {
+            (0..count).map(|k| format!("field p{k}: equilibrium\nenergy F{k} = (p{k}^2 - 1)^2\n")).collect()
+        };
+        assert!(is_surveyed(&scalars(12)));
+        assert!(!is_surveyed(&scalars(32)));
+        assert!(!is_surveyed("field p[8]: equilibrium\nenergy F = (normsq(p) - 1)^2"));
+        assert!(!is_surveyed("field c: equilibrium\nenergy F = sum((c + k)^4/k for k in 1..5000)"));
+    }
 }

@@ -20,6 +20,7 @@ mod limits;
 mod model;
 mod number;
 mod source;
+mod staged;
 mod syntax;
 mod table;
 mod units;

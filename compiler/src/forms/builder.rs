@@ -7,9 +7,8 @@ use super::curved::PullBack;
 use super::{Built, KernelSize};
 use crate::diagnostic::Diagnostic;
 use crate::graph::{Graph, Id, Op, Program};
-use crate::jit::JitKernel;
-use crate::limits;
 use crate::model::{Cell, Model, Subject, Symbol};
+use crate::{limits, staged};
 
 /// An entry of the periodic cell's mean displacement gradient.
 #[derive(Clone, Copy)]
@@ -261,19 +260,16 @@ impl Builder {
             return Err(subjects.iter().take(1).fold(Diagnostic::error(message), |d, subject| d.at(subject.span, "")));
         }
         let unsupported = |error| Diagnostic::error(format!("cannot generate code for this machine: {error}"));
-        let kernel = JitKernel::compile(&program).map_err(unsupported)?;
+        let kernel = staged::compile(&program).map_err(unsupported)?;
         let role = role.filter(|_| region == Region::Volume);
-        let single = role
-            .filter(|role| role.has_single)
-            .map(|_| JitKernel::compile(&program))
-            .transpose()
-            .map_err(unsupported)?;
+        let single =
+            role.filter(|role| role.has_single).map(|_| staged::compile(&program)).transpose().map_err(unsupported)?;
         let name = role.and_then(|role| role.name);
         self.sizes.extend(name.map(|role| KernelSize { role, operations: program.operations() }));
         self.accounts.push(Account { subjects: subjects.to_vec(), region });
         let form = Form {
-            kernel: Box::new(kernel),
-            single: single.map(|kernel| Box::new(kernel) as _),
+            kernel,
+            single,
             inputs: program.inputs,
             outputs: outputs.iter().map(|&(output, _)| output).collect(),
             origin: Origin(self.accounts.len() - 1),

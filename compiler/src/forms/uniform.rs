@@ -7,9 +7,9 @@ use mcs_runtime::problem::{Kernel, ROW, Row};
 use crate::Errors;
 use crate::diagnostic::Diagnostic;
 use crate::graph::{Graph, Id, Program, Unary};
-use crate::jit::JitKernel;
 use crate::model::kinematics::{basis, measures, overlap};
 use crate::model::{FieldKind, Model, Strain, Symbol};
+use crate::staged;
 
 /// The Hessian is dense, and minima are searched for in every direction.
 const MOST_VARIABLES: usize = 32;
@@ -43,8 +43,10 @@ pub struct UniformEnergy {
     pub variables: Vec<StateVariable>,
     pub reads_time: bool,
     pub reads_position: bool,
+    /// What one evaluation costs, with its derivatives.
+    pub operations: usize,
     inputs: Vec<Input>,
-    kernel: JitKernel,
+    kernel: Box<dyn Kernel>,
 }
 
 /// The energy at a state, with its first and second derivatives.
@@ -96,7 +98,7 @@ impl UniformEnergy {
         let gradient = graph.gradient(energy, &by);
         let hessian: Vec<Id> = gradient.iter().flat_map(|&slope| graph.gradient(slope, &by)).collect();
         let program = Program::new(&mut graph, &[vec![energy], gradient, hessian].concat());
-        let kernel = JitKernel::compile(&program)
+        let kernel = staged::compile(&program)
             .map_err(|error| Diagnostic::error(format!("cannot generate code for this machine: {error}")))?;
         let mut is_read = (0..).map(|k| by.contains(&Input::Variable(k)));
         candidates.retain(|_| is_read.next() == Some(true));
@@ -105,6 +107,7 @@ impl UniformEnergy {
             variables: candidates.into_iter().map(|(_, variable)| variable).collect(),
             reads_time: read.contains(&Input::Time),
             reads_position: model.graph.reads(&[density], |symbol| matches!(symbol, Symbol::Position(_))),
+            operations: program.operations(),
             inputs: program.inputs.iter().map(renumbered).collect(),
             kernel,
         })

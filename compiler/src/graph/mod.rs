@@ -5,6 +5,7 @@ mod interval;
 mod op;
 mod program;
 mod simplify;
+mod stages;
 #[cfg(test)]
 pub mod testing;
 #[cfg(test)]
@@ -20,6 +21,7 @@ use crate::table::Curve;
 pub use interval::Interval;
 pub use op::{Binary, CurveId, Id, Label, Lookup, Op, Unary};
 pub use program::Program;
+pub use stages::{Source, Stage};
 
 pub trait Variable: Copy + Eq + Hash {}
 impl<V: Copy + Eq + Hash> Variable for V {}

@@ -1,0 +1,138 @@
+//! Cuts a long program into short ones, which hand values on through numbered slots.
+
+use rustc_hash::FxHashMap;
+
+use super::{Binary, Id, Op, Program, Unary};
+
+/// What a step weighs if it becomes a call or a series, and not one instruction.
+const FUNCTION_WEIGHT: usize = 40;
+
+#[derive(Clone, Copy, Debug)]
+pub enum Source {
+    /// An input of the whole program.
+    Input(usize),
+    Slot(usize),
+}
+
+pub struct Stage {
+    /// Its first outputs fill the next free slots.
+    pub program: Program<Source>,
+    /// Its last outputs are these outputs of the whole program.
+    pub results: Vec<usize>,
+}
+
+impl Stage {
+    pub fn slots(&self) -> usize {
+        self.program.outputs.len() - self.results.len()
+    }
+
+    fn push(&mut self, op: Op<usize>) -> Id {
+        self.program.steps.push(op);
+        Id::new(self.program.steps.len() - 1)
+    }
+
+    fn number(&mut self, value: f64) -> Id {
+        self.push(Op::Const(value.to_bits()))
+    }
+
+    fn read(&mut self, source: Source) -> Id {
+        self.program.inputs.push(source);
+        self.push(Op::Var(self.program.inputs.len() - 1))
+    }
+
+    /// Makes a step an output. A kernel holds a condition as a mask, so it travels as 1 or 0.
+    fn export(&mut self, mut id: Id) {
+        if is_condition(self.program.steps[id.index()]) {
+            let (yes, no) = (self.number(1.0), self.number(0.0));
+            id = self.push(Op::Select(id, yes, no));
+        }
+        self.program.outputs.push(id);
+    }
+
+    /// The value that `op` gave in an earlier stage.
+    fn import(&mut self, op: Op<usize>, slot: usize) -> Id {
+        let value = self.read(Source::Slot(slot));
+        if !is_condition(op) {
+            return value;
+        }
+        let zero = self.number(0.0);
+        self.push(Op::Binary(Binary::Less, zero, value))
+    }
+}
+
+fn is_condition(op: Op<usize>) -> bool {
+    use Binary::{And, Equal, Less, LessEq, Or};
+    matches!(op, Op::Unary(Unary::Not, _) | Op::Binary(Less | LessEq | Equal | And | Or, ..))
+}
+
+fn weight(op: Op<usize>) -> usize {
+    match op {
+        Op::Unary(Unary::Neg | Unary::Not | Unary::Sqrt, _) => 1,
+        Op::Unary(..) | Op::Table(..) | Op::Binary(Binary::Pow | Binary::Atan2, ..) => FUNCTION_WEIGHT,
+        _ => 1,
+    }
+}
+
+impl<V> Program<V> {
+    /// Roughly its number of machine instructions.
+    pub fn weight(&self) -> usize {
+        self.steps.iter().map(|&op| weight(op)).sum()
+    }
+
+    /// The same steps in the same order, in stages that weigh about `most` each.
+    pub fn stages(&self, most: usize) -> Vec<Stage> {
+        let mut last_use = vec![0; self.steps.len()];
+        for (k, op) in self.steps.iter().enumerate() {
+            op.arguments().for_each(|argument| last_use[argument.index()] = k);
+        }
+        let (mut stages, mut slots, mut first) = (Vec::new(), FxHashMap::default(), 0);
+        while first < self.steps.len() {
+            let (mut end, mut load) = (first, 0);
+            while end < self.steps.len() && load < most {
+                load += weight(self.steps[end]);
+                end += 1;
+            }
+            let program =
+                Program { steps: Vec::new(), inputs: Vec::new(), outputs: Vec::new(), curves: self.curves.clone() };
+            let mut stage = Stage { program, results: Vec::new() };
+            let places = self.copy(first..end, &slots, &mut stage);
+            for k in (first..end).filter(|&k| last_use[k] >= end) {
+                if !matches!(self.steps[k], Op::Const(_) | Op::Var(_)) {
+                    stage.export(places[&k]);
+                    slots.insert(k, slots.len());
+                }
+            }
+            for (row, id) in self.outputs.iter().enumerate().filter(|(_, id)| (first..end).contains(&id.index())) {
+                stage.program.outputs.push(places[&id.index()]);
+                stage.results.push(row);
+            }
+            stages.push(stage);
+            first = end;
+        }
+        stages
+    }
+
+    /// Copies some steps into a stage with the earlier values that they read, and says where each went.
+    fn copy(
+        &self,
+        steps: std::ops::Range<usize>,
+        slots: &FxHashMap<usize, usize>,
+        stage: &mut Stage,
+    ) -> FxHashMap<usize, Id> {
+        let mut places = FxHashMap::default();
+        for step in steps {
+            for k in self.steps[step].arguments().map(Id::index).chain([step]) {
+                if places.contains_key(&k) {
+                    continue;
+                }
+                let place = match (self.steps[k], slots.get(&k)) {
+                    (op, Some(&slot)) => stage.import(op, slot),
+                    (Op::Var(input), _) => stage.read(Source::Input(input)),
+                    (op, _) => stage.push(op.map(|input| input, |argument| places[&argument.index()])),
+                };
+                places.insert(k, place);
+            }
+        }
+        places
+    }
+}
