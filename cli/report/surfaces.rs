@@ -31,11 +31,8 @@ pub fn json(energy: &UniformEnergy, film: &Film, is_in_si: bool) -> Value {
     drawn.collect()
 }
 
-/// Points can be placed only along variables that the run shows.
 fn is_worth_surveying(energy: &UniformEnergy) -> bool {
-    energy.variables.iter().any(|variable| variable.shown_as.is_some())
-        && energy.variables.len() <= MOST_VARIABLES
-        && energy.operations <= MOST_OPERATIONS
+    energy.variables.len() <= MOST_VARIABLES && energy.operations <= MOST_OPERATIONS
 }
 
 /// The planes whose variables the run has shown, or else the relaxed energy along one.
@@ -94,13 +91,13 @@ mod tests {
     }
 
     #[test]
-    fn wells_are_sought_only_where_they_are_cheap_and_can_be_drawn() {
+    fn wells_are_sought_only_where_they_are_cheap() {
         let scalars = |count: usize| -> String {
             (0..count).map(|k| format!("field p{k}: equilibrium\nenergy F{k} = (p{k}^2 - 1)^2\n")).collect()
         };
         assert!(is_surveyed(&scalars(12)));
         assert!(!is_surveyed(&scalars(32)));
-        assert!(!is_surveyed("field p[8]: equilibrium\nenergy F = (normsq(p) - 1)^2"));
+        assert!(!is_surveyed("field p[13]: equilibrium\nenergy F = (normsq(p) - 1)^2"));
         assert!(!is_surveyed("field c: equilibrium\nenergy F = sum((c + k)^4/k for k in 1..5000)"));
     }
 }

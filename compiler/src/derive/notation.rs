@@ -189,8 +189,11 @@ impl Writer<'_> {
             Notation::Latex if latex::fits(&[&top]) && latex::fits(&[&bottom]) => {
                 format!("\\frac{{{top}}}{{{bottom}}}")
             }
-            Notation::Latex if after.is_empty() => format!("{top}\\by\\big/{}", latex::bracket(&bottom)),
-            Notation::Latex => format!("\\Bigl({top}\\by\\big/{}\\Bigr)", latex::bracket(&bottom)),
+            Notation::Latex => {
+                let divisor = if below.len() == 1 { bottom } else { latex::bracket(&bottom) };
+                let quotient = format!("{top}\\by\\big/{divisor}");
+                if after.is_empty() { quotient } else { format!("\\Bigl({quotient}\\Bigr)") }
+            }
             // Python would divide two integers as floats.
             Notation::Python if top.parse::<f64>().is_ok() => format!("sp.S({top})/({bottom})"),
             _ if below.len() == 1 => format!("{top}/{bottom}"),

@@ -6,6 +6,8 @@ use super::{Binary, Id, Op, Program, Unary};
 
 /// What a step weighs if it becomes a call or a series, and not one instruction.
 const FUNCTION_WEIGHT: usize = 40;
+/// The most steps that it takes to read a value from an earlier stage.
+const IMPORT_WEIGHT: usize = 3;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Source {
@@ -89,7 +91,8 @@ impl<V> Program<V> {
         while first < self.steps.len() {
             let (mut end, mut load) = (first, 0);
             while end < self.steps.len() && load < most {
-                load += weight(self.steps[end]);
+                let imports = self.steps[end].arguments().filter(|argument| argument.index() < first).count();
+                load += weight(self.steps[end]) + IMPORT_WEIGHT * imports;
                 end += 1;
             }
             let program =

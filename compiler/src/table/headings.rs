@@ -5,6 +5,9 @@ use super::numeral::is_missing;
 use super::sheet::{Row, SEPARATORS};
 use crate::units;
 
+/// Whether a column, with this heading, is the one that is meant.
+type HeadingTest<'a> = dyn Fn(usize, &str) -> bool + 'a;
+
 /// `U (mV)` and `U [mV]` as `U` and `mV`.
 fn bracketed(heading: &str) -> Option<(&str, &str)> {
     let (name, unit) = heading.strip_suffix([')', ']'])?.split_once(['(', '['])?;
@@ -49,10 +52,17 @@ pub fn matches(row: &Row, name: &str) -> Vec<usize> {
     ];
     // The `%` of `%Li` has been taken for a comment's mark.
     let unmarked = row.comment.and_then(|mark| name.strip_prefix(mark)).map(str::trim);
-    let is_meant = |column: usize, heading: &str| heading == name || column == 0 && Some(heading) == unmarked;
-    let mut found = shortenings.iter().map(|shorten| -> Vec<usize> {
-        (0..row.cells.len()).filter(|&column| is_meant(column, shorten(row.cells[column].text))).collect()
-    });
+    let is_exact = |column: usize, heading: &str| heading == name || column == 0 && Some(heading) == unmarked;
+    // Case tells symbols apart, as `t` from `T`, but not words.
+    let is_word = name.split(|c: char| !c.is_alphabetic()).next().is_some_and(|first| first.len() >= 4);
+    let is_recased =
+        |_: usize, heading: &str| is_word && heading.eq_ignore_ascii_case(name) && unit_of(heading) == unit_of(name);
+    let tests: [&HeadingTest; 2] = [&is_exact, &is_recased];
+    let mut found = tests.iter().flat_map(|test| shortenings.map(|shorten| (test, shorten))).map(
+        |(is_meant, shorten)| -> Vec<usize> {
+            (0..row.cells.len()).filter(|&column| is_meant(column, shorten(row.cells[column].text))).collect()
+        },
+    );
     found.find(|columns| !columns.is_empty()).unwrap_or_default()
 }
 

@@ -140,6 +140,7 @@ macro_rules! export {
 fn the_exports_of_cyclers_and_of_simulation_codes_are_read_as_they_are() {
     for (table, columns) in [
         (export!("arbin.csv"), r#"["Charge Capacity", "Voltage"]"#),
+        (export!("arbin.csv"), r#"["charge capacity", "VOLTAGE (V)"]"#),
         (export!("arbin.csv"), "[6, 5]"),
         (export!("biologic.mpt"), r#"["(Q-Qo)/mA.h", "Ewe"]"#),
         (export!("biologic.mpt"), "[4, 3]"),
