@@ -27,6 +27,8 @@ const NEWTON_STREAK: usize = 16;
 /// The minimiser meets the tolerance in the whole. Each field meets this multiple of it, if error
 /// control keeps it near its guess.
 const CONTROLLED_SLACK: f64 = 4.0;
+/// The same for a fixed step, in which a field may change by as much as its own size.
+const FIXED_SLACK: f64 = 0.5;
 /// The same where there are twins. A wall moves at almost no cost, so the displacement's residual
 /// falls slowly and says little.
 const TWIN_SLACK: f64 = 20.0;
@@ -240,7 +242,8 @@ impl Search<'_> {
     pub(super) fn set_accuracy(&mut self) {
         let slack = match self.equations.system {
             system if system.twins() => TWIN_SLACK,
-            system if system.has_fixed_steps() || self.equations.step.is_none() => 1.0,
+            _ if self.equations.step.is_none() => 1.0,
+            system if system.has_fixed_steps() => FIXED_SLACK,
             _ => CONTROLLED_SLACK,
         };
         self.accuracy.tightening = self.habits.softness.tightening();
