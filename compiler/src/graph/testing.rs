@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use fastrand::Rng;
 
-use super::{Binary, Graph, Id, Op, Unary};
+use super::{Binary, Graph, Id, Op, Program, Unary};
 
 pub const VARIABLES: usize = 4;
 
@@ -47,6 +47,15 @@ pub fn random_graph(seed: u64, size: usize, simplify: bool) -> (Graph<usize>, Ve
         nodes.push(build(op));
     }
     (graph, nodes.split_off(nodes.len() - 4))
+}
+
+/// A program's steps as they are, for [`with_error_bound`].
+pub fn graph_of<V>(program: &Program<V>) -> (Graph<usize>, Vec<Id>) {
+    let (mut graph, mut nodes) = (Graph { curves: program.curves.clone(), ..Graph::default() }, Vec::new());
+    for step in &program.steps {
+        nodes.push(graph.intern(step.map(|row| row, |argument| nodes[argument.index()])));
+    }
+    (graph, program.outputs.iter().map(|output| nodes[output.index()]).collect())
 }
 
 /// Each root's value with a running bound on its rounding error, or `None` if any step on the way

@@ -65,7 +65,10 @@ impl Emitter<'_> {
 
         let value = self.replace_if(value, FloatCC::Equal, x, f64::INFINITY, f64::INFINITY);
         let value = self.replace_if(value, FloatCC::Equal, x, 0.0, f64::NEG_INFINITY);
-        self.replace_if(value, FloatCC::UnorderedOrLessThan, x, 0.0, f64::NAN)
+        // Cranelift has no unordered comparison of vectors on aarch64, so this asks the opposite.
+        let (zero, nan) = (self.number(0.0), self.number(f64::NAN));
+        let is_defined = self.builder.ins().fcmp(FloatCC::GreaterThanOrEqual, x, zero);
+        self.select(is_defined, value, nan)
     }
 
     /// The k and m for which x = 2^k m, with m between the roots of 1/2 and 2.

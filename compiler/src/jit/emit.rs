@@ -2,9 +2,9 @@
 
 use cranelift_codegen::ir::condcodes::{FloatCC, IntCC};
 use cranelift_codegen::ir::types::{F32, F64, I64};
-use cranelift_codegen::ir::{AbiParam, Endianness, InstBuilder, MemFlagsData, Signature, Type, Value};
-use cranelift_codegen::isa::TargetFrontendConfig;
-use cranelift_frontend::FunctionBuilder;
+use cranelift_codegen::ir::{AbiParam, Endianness, Function, InstBuilder, MemFlagsData, Signature, Type, Value};
+use cranelift_codegen::isa::TargetIsa;
+use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use mcs_runtime::problem::ROW;
 use rustc_hash::FxHashMap;
 
@@ -12,13 +12,25 @@ use super::float::Format;
 use super::lookup::{IndexedCurve, Place};
 use crate::graph::{Binary, CurveId, Id, Lookup, Op, Program, Unary};
 
-pub fn function<V>(
-    mut builder: FunctionBuilder,
-    program: &Program<V>,
-    curves: &[IndexedCurve],
-    format: Format,
-    target: TargetFrontendConfig,
-) {
+/// What a kernel calls for each lane, where a function has no inline code.
+pub type Callback = extern "C" fn(which: usize, f64, f64) -> f64;
+
+/// Statics, so that each has one address.
+pub static UNARY: Callback = unary_callback;
+pub static BINARY: Callback = binary_callback;
+
+extern "C" fn unary_callback(function: usize, x: f64, _: f64) -> f64 {
+    Unary::FUNCTIONS[function].1.apply(x)
+}
+
+extern "C" fn binary_callback(is_power: usize, a: f64, b: f64) -> f64 {
+    if is_power == 1 { Binary::Pow } else { Binary::Atan2 }.apply(a, b)
+}
+
+pub fn function<V>(program: &Program<V>, curves: &[IndexedCurve], format: Format, target: &dyn TargetIsa) -> Function {
+    let (mut function, mut scratch) = (Function::new(), FunctionBuilderContext::new());
+    function.signature.call_conv = target.default_call_conv();
+    let mut builder = FunctionBuilder::new(&mut function, &mut scratch);
     builder.func.signature.params = vec![AbiParam::new(I64); 3];
     let [entry, body, exit] = [(); 3].map(|()| builder.create_block());
     builder.append_block_params_for_function_params(entry);
@@ -32,6 +44,7 @@ pub fn function<V>(
     let mut emitter = Emitter {
         builder,
         format,
+        has_fma: target.has_native_fma(),
         steps: &program.steps,
         values: vec![None; program.steps.len()],
         inputs,
@@ -48,25 +61,20 @@ pub fn function<V>(
     builder.switch_to_block(exit);
     builder.ins().return_(&[]);
     builder.seal_all_blocks();
-    builder.finalize(target);
+    builder.finalize(target.frontend_config());
+    function
 }
 
 pub struct Emitter<'a> {
     pub builder: FunctionBuilder<'a>,
     pub format: Format,
+    has_fma: bool,
     steps: &'a [Op<usize>],
     values: Vec<Option<Value>>,
     inputs: Value,
     curves: &'a [IndexedCurve],
     /// A curve and its derivatives at one argument share the search for the piece.
     places: FxHashMap<(CurveId, Id), Vec<Place>>,
-}
-
-fn has_fma() -> bool {
-    #[cfg(target_arch = "x86_64")]
-    return is_x86_feature_detected!("fma");
-    #[cfg(not(target_arch = "x86_64"))]
-    true
 }
 
 impl Emitter<'_> {
@@ -90,7 +98,7 @@ impl Emitter<'_> {
             op.arguments().for_each(|a| needed[a.index()] = true);
         }
         for (k, op) in self.steps.iter().enumerate().filter(|(_, op)| is_sum(op)) {
-            fused[k] = op.arguments().filter(|&a| has_fma() && is_product(a) && !needed[a.index()]).max();
+            fused[k] = op.arguments().filter(|&a| self.has_fma && is_product(a) && !needed[a.index()]).max();
             op.arguments().filter(|&a| Some(a) != fused[k]).for_each(|a| needed[a.index()] = true);
         }
 
@@ -158,9 +166,6 @@ impl Emitter<'_> {
     }
 
     fn unary(&mut self, f: Unary, x: Value) -> Value {
-        extern "C" fn call(function: usize, x: f64, _: f64) -> f64 {
-            Unary::FUNCTIONS[function].1.apply(x)
-        }
         match f {
             Unary::Neg => self.builder.ins().fneg(x),
             Unary::Not => self.builder.ins().bnot(x),
@@ -169,15 +174,12 @@ impl Emitter<'_> {
             Unary::Log => self.log(x),
             _ => {
                 let function = Unary::FUNCTIONS.iter().position(|(_, known)| *known == f);
-                self.lane_by_lane(call, function.expect("the others are functions"), x, x)
+                self.lane_by_lane(UNARY, function.expect("the others are functions"), x, x)
             }
         }
     }
 
     fn binary(&mut self, f: Binary, a: Value, b: Value) -> Value {
-        extern "C" fn call(is_power: usize, a: f64, b: f64) -> f64 {
-            if is_power == 1 { Binary::Pow } else { Binary::Atan2 }.apply(a, b)
-        }
         let ins = self.builder.ins();
         match f {
             Binary::Add => ins.fadd(a, b),
@@ -189,11 +191,11 @@ impl Emitter<'_> {
             Binary::Equal => ins.fcmp(FloatCC::Equal, a, b),
             Binary::And => ins.band(a, b),
             Binary::Or => ins.bor(a, b),
-            Binary::Pow | Binary::Atan2 => self.lane_by_lane(call, usize::from(f == Binary::Pow), a, b),
+            Binary::Pow | Binary::Atan2 => self.lane_by_lane(BINARY, usize::from(f == Binary::Pow), a, b),
         }
     }
 
-    fn lane_by_lane(&mut self, call: extern "C" fn(usize, f64, f64) -> f64, which: usize, a: Value, b: Value) -> Value {
+    fn lane_by_lane(&mut self, call: Callback, which: usize, a: Value, b: Value) -> Value {
         let mut signature = Signature::new(self.builder.func.signature.call_conv);
         signature.params = [I64, F64, F64].map(AbiParam::new).to_vec();
         signature.returns = vec![AbiParam::new(F64)];
@@ -239,7 +241,7 @@ impl Emitter<'_> {
 
     /// `a * b + c`.
     pub fn multiply_add(&mut self, a: Value, b: Value, c: Value) -> Value {
-        if has_fma() {
+        if self.has_fma {
             return self.builder.ins().fma(a, b, c);
         }
         let product = self.builder.ins().fmul(a, b);

@@ -34,6 +34,15 @@ impl IndexedCurve {
         let breaks = breaks.iter().copied().chain(std::iter::repeat_n(f64::NAN, 1 << halvings)).collect();
         IndexedCurve { curve: Arc::clone(curve), density, before, halvings, breaks }
     }
+
+    /// The address and the contents of each array that compiled code may read.
+    #[cfg(test)]
+    pub fn arrays(&self) -> Vec<(usize, Vec<u64>)> {
+        let orders = std::iter::successors(Some(Order::ANTIDERIVATIVE), |order| order.next());
+        let reals = orders.map(|order| self.curve.coefficients(order)).chain([&self.breaks, self.curve.origins()]);
+        let reals = reals.map(|array| (array.as_ptr().addr(), array.iter().map(|x| x.to_bits()).collect()));
+        reals.chain([(self.before.as_ptr().addr(), self.before.clone())]).collect()
+    }
 }
 
 /// One lane's piece, and its argument's distance from that piece's origin.

@@ -4,6 +4,8 @@
 mod elementary;
 mod emit;
 mod float;
+#[cfg(test)]
+mod foreign;
 mod lookup;
 #[cfg(test)]
 mod tests;
@@ -12,8 +14,10 @@ use std::marker::PhantomData;
 use std::ops::Range;
 use std::sync::Mutex;
 
+use cranelift_codegen::Context;
+use cranelift_codegen::ir::Function;
+use cranelift_codegen::isa::{self, OwnedTargetIsa};
 use cranelift_codegen::settings::{self, Configurable};
-use cranelift_frontend::{FunctionBuilder, FunctionBuilderContext};
 use cranelift_jit::{JITBuilder, JITModule};
 use cranelift_module::{Module, default_libcall_names};
 use mcs_runtime::problem::{Kernel, ROW, Row};
@@ -24,6 +28,31 @@ use lookup::IndexedCurve;
 
 /// Reads and writes `bytes` of each row, from these addresses on; `bytes` is a positive multiple of 16.
 type Code = unsafe extern "C" fn(inputs: *const u8, outputs: *mut u8, bytes: usize);
+
+type Generated<T> = Result<T, Box<dyn std::error::Error>>;
+
+/// A processor and a system, with the settings that all kernels are compiled under.
+fn target(processor: &isa::Builder) -> Generated<OwnedTargetIsa> {
+    let mut flags = settings::builder();
+    // The graph is already simplified and scheduled; the optimiser would only undo the schedule.
+    flags.set("opt_level", "none")?;
+    flags.set("enable_verifier", if cfg!(test) { "true" } else { "false" })?;
+    flags.set("is_pic", "false")?;
+    flags.set("use_colocated_libcalls", "false")?;
+    // Windows grows a stack only a page at a time, and elsewhere a large frame could leap the guard page.
+    flags.set("enable_probestack", "true")?;
+    flags.set("probestack_strategy", "inline")?;
+    Ok(processor.finish(settings::Flags::new(flags))?)
+}
+
+/// A function's address in executable memory, and the module that owns that memory.
+fn load(function: Function, target: OwnedTargetIsa) -> Generated<(*const u8, JITModule)> {
+    let mut module = JITModule::new(JITBuilder::with_isa(target, default_libcall_names()));
+    let id = module.declare_anonymous_function(&function.signature)?;
+    module.define_function(id, &mut Context::for_function(function))?;
+    module.finalize_definitions()?;
+    Ok((module.get_finalized_function(id), module))
+}
 
 pub struct JitKernel<R = f64> {
     real: PhantomData<R>,
@@ -38,30 +67,14 @@ pub struct JitKernel<R = f64> {
 
 impl<R: Float> JitKernel<R> {
     /// Fails only if Cranelift cannot target this machine.
-    pub fn compile<V>(program: &Program<V>) -> Result<Self, Box<dyn std::error::Error>> {
-        let mut flags = settings::builder();
-        // The graph is already simplified and scheduled; the optimiser would only undo the schedule.
-        flags.set("opt_level", "none")?;
-        flags.set("enable_verifier", if cfg!(test) { "true" } else { "false" })?;
-        flags.set("is_pic", "false")?;
-        flags.set("use_colocated_libcalls", "false")?;
-        let isa = cranelift_native::builder()?.finish(settings::Flags::new(flags))?;
-        let mut module = JITModule::new(JITBuilder::with_isa(isa, default_libcall_names()));
-
-        let (mut context, mut scratch) = (module.make_context(), FunctionBuilderContext::new());
+    pub fn compile<V>(program: &Program<V>) -> Generated<Self> {
+        #[cfg(test)]
+        foreign::record(program, R::FORMAT);
+        let target = target(&cranelift_native::builder()?)?;
         let curves: Vec<IndexedCurve> = program.curves.iter().map(IndexedCurve::new).collect();
-        emit::function(
-            FunctionBuilder::new(&mut context.func, &mut scratch),
-            program,
-            &curves,
-            R::FORMAT,
-            module.target_config(),
-        );
-        let id = module.declare_anonymous_function(&context.func.signature)?;
-        module.define_function(id, &mut context)?;
-        module.finalize_definitions()?;
-        // SAFETY: `emit::function` gives the function this signature, in the C convention.
-        let code = unsafe { std::mem::transmute::<*const u8, Code>(module.get_finalized_function(id)) };
+        let (address, module) = load(emit::function(program, &curves, R::FORMAT, &*target), target)?;
+        // SAFETY: `emit::function` gives the function this signature, in this machine's C convention.
+        let code = unsafe { std::mem::transmute::<*const u8, Code>(address) };
         Ok(JitKernel {
             real: PhantomData,
             code,
