@@ -5,6 +5,7 @@ mod colour;
 mod gif;
 mod lattice;
 mod layer;
+mod length;
 mod plot;
 mod raster;
 mod stage;
@@ -19,6 +20,7 @@ pub use colour::{ColourScale, Palette, Span, extremes};
 pub use gif::Gif;
 pub use lattice::{Lattice, evenly};
 pub use layer::Layer;
+pub use length::LengthUnit;
 pub use plot::{Axes, padded, with_unit};
 pub use stage::{Stage, Style};
 

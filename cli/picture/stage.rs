@@ -3,6 +3,7 @@
 use super::canvas::{Align, Canvas, FAINT, INK, Point, Rgb};
 use super::colour::{ColourScale, extremes};
 use super::lattice::{Lattice, Position};
+use super::length::LengthUnit;
 use super::plot::{Axes, padded, with_unit};
 use super::raster::Raster;
 
@@ -59,14 +60,16 @@ impl Stage {
         };
         let room = [size[0].max(240.0), size[1].max(160.0)];
         let mut backdrop = Canvas::new((CORNER[0] + room[0] + BAR) as usize, (CORNER[1] + room[1] + FOOT) as usize);
-        let [x_name, y_name] = ["x", "y"].map(|name| with_unit(name, style.is_in_si.then_some("m")));
-        let axes = Axes { corner: CORNER, size, x: bounds[0], y: bounds[1] };
+        let unit = LengthUnit::for_body(lattice.longest_side(), style.is_in_si);
+        let [x_name, y_name] = ["x", "y"].map(|name| with_unit(name, unit.name));
+        let [x, y, _] = bounds.map(|(low, high)| (low / unit.size, high / unit.size));
+        let axes = Axes { corner: CORNER, size, x, y };
         let body = match dimension {
-            1 => Body::Line { axes, x: lattice.positions.iter().map(|position| position[0]).collect(), x_name },
+            1 => Body::Line { axes, x: lattice.positions.iter().map(|[x, ..]| x / unit.size).collect(), x_name },
             2 => {
                 axes.draw(&mut backdrop, [&x_name, &y_name]);
                 Body::Surface(Raster::new(lattice, &backdrop, false, |[x, y, _]| {
-                    let [across, down] = axes.pixel(x, y);
+                    let [across, down] = axes.pixel(x / unit.size, y / unit.size);
                     [across, down, 0.0]
                 }))
             }

@@ -14,7 +14,7 @@ use mcs_compiler::{Format, Legend, Model, Provenance, Setting, UniformEnergy};
 use serde_json::{Value, json};
 
 use crate::folder::{self, ANIMATION, PAGE};
-use crate::picture::{Canvas, Gif, Stage, Style, time_note};
+use crate::picture::{Canvas, Gif, LengthUnit, Stage, Style, time_note};
 use crate::stop::{Stop, caution, plain};
 pub use film::{Film, Track};
 pub use series::Series;
@@ -49,14 +49,13 @@ impl Reporter {
         let room = TEXT_BYTES / files.clone().count().max(1);
         let sources = files.map(|file| json!({ "name": name(&file.name), "text": abridged(&file.text, room) }));
         let warnings = model.warnings().iter().cloned().chain(model.survey().warnings);
-        let units = model.report_legends().into_iter().filter_map(|legend| Some(json!([legend.name, legend.unit?])));
         let about = json!({
             "sources": Vec::from_iter(sources),
             "settings": Vec::from_iter(settings.iter().map(|s| format!("{} = {}", s.name, s.expression))),
             "fields": model.field_list(),
             "warnings": Vec::from_iter(warnings.map(|warning| plain(&warning))),
             "equations": abridged(&model.derive(Format::Text), TEXT_BYTES),
-            "units": Vec::from_iter(units),
+            "units": model.column_units(),
             "si": model.is_in_si(),
             "end": model.end_time(),
         });
@@ -86,9 +85,11 @@ impl Reporter {
 
     fn write_page_of(&self, film: &Film, folder: &Path, writer: &str) -> Result<(), Stop> {
         let series = Series::read(folder).map_err(Stop::input)?;
+        let length = LengthUnit::for_body(film.lattice.longest_side(), self.is_in_si);
         let mut data = json!({
             "version": env!("CARGO_PKG_VERSION"),
             "model": self.about,
+            "lengthUnit": { "name": length.name, "size": length.size },
             "series": series.json(SERIES_NUMBERS),
             "reports": series.reports(),
             "passes": series.passes(),

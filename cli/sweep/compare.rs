@@ -126,7 +126,7 @@ pub fn write_page(folder: &Path, name: &str, plan: &Plan, model: &Model) -> Resu
         "varied": plan.varied,
         "columns": columns,
         "reports": plan.cases.iter().flat_map(|case| &case.series).map(Series::reports).next().unwrap_or_default(),
-        "units": Value::from_iter(model.report_legends().into_iter().map(|legend| json!([legend.name, legend.unit]))),
+        "units": model.column_units(),
         "cases": Value::from_iter(plan.cases.iter().enumerate().map(case)),
         "galleries": galleries,
     });

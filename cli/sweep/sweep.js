@@ -54,7 +54,7 @@ function histories() {
   const runs = cases.filter((run) => run.series).map((run) => [run.title, new Map(run.series)]);
   const plot = (column) => {
     const lines = runs.map(([name, series]) => ({ name, x: series.get("time"), y: series.get(column) ?? [] }));
-    return chart({ title: titled(column), xName: "time", lines, colours });
+    return chart({ title: titled(column), xName: titled("time"), lines, colours });
   };
   return runs.some(([, series]) => series.get("time").length > 1) && section("Over time", html("div", { class: "grid" }, compared.map(plot)));
 }

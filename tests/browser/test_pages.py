@@ -73,7 +73,7 @@ class Pages(unittest.TestCase):
 
     def open(self, *arguments, status=0):
         """Runs mcs, and opens a copy of the page that has no other file beside it."""
-        finished = subprocess.run([MCS, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True)
+        finished = subprocess.run([MCS, *map(str, arguments)], cwd=self.folder, capture_output=True, text=True, check=False)
         self.assertEqual(finished.returncode, status, finished.stderr)
         (self.folder / "alone").mkdir()
         copy = Path(shutil.copy(self.folder / "out/report.html", self.folder / "alone"))
@@ -92,13 +92,14 @@ class Pages(unittest.TestCase):
             self.assertNotIn(self.picture(), seen, f"action {number}")
             seen.append(self.picture())
 
-    def reading(self, across, down):
+    def reading(self, across: float, down: float, unit: str = "") -> list[float]:
         """The value and the place that the first panel gives for a point of its 440 pixels."""
         canvas = self.page.locator("canvas").first
         zoom = canvas.bounding_box()["width"] / 610
         canvas.hover(position={"x": (74 + across) * zoom, "y": (34 + down) * zoom})
         text = self.page.locator("figure output").first.inner_text().replace("−", "-")
-        return [float(word.strip("(,)")) for word in text.split()[2:] if word != "at"]
+        self.assertTrue(text.endswith(unit), text)
+        return [float(word.strip("(,)")) for word in text.removesuffix(unit).split()[2:] if word != "at"]
 
     def drag(self):
         canvas = self.page.locator("canvas").first
@@ -150,7 +151,7 @@ class Pages(unittest.TestCase):
         self.assertIn(self.reading(220, 220), [[0], [1], [2], [3]])
         self.assert_each_changes_the_picture(
             self.drag,
-            lambda: self.page.get_by_label("Cut 3").fill("9"),
+            lambda: self.page.get_by_label("Cut z").fill("9"),
             lambda: self.page.get_by_label("Body").select_option("slices"),
             lambda: self.page.get_by_label("Body").select_option("only variant 2"),
             lambda: self.page.get_by_label("Shape").select_option("deformed × 3"),
@@ -165,6 +166,25 @@ class Pages(unittest.TestCase):
         x, y = np.array([point.split(",") for point in points.split()], float).T
         np.testing.assert_allclose((y - y[0]) / (y[-1] - y[0]), (x - x[0]) / (x[-1] - x[0]), atol=1e-4)
         self.assertEqual(self.page.locator(".clock").count(), 0)
+
+    def test_the_starter_keeps_its_comments_layout_and_reads_in_nanometres(self) -> None:
+        starter = (EXAMPLES / "starter.mcs").read_text()
+        (self.folder / "starter.mcs").write_text(starter.replace("end = 10 [s]", "end = 1e-3 [s]"), newline="\r\n")
+        self.open("run", "starter.mcs", "--set", "n=12", "-o", "out")
+        lines = [line[2:] for line in starter.splitlines()[:7]]
+        self.assertEqual(self.page.locator("header p").first.text_content(), lines[0])
+        self.assertEqual(self.page.locator("header pre").first.inner_text().splitlines(), lines[2:])
+        np.testing.assert_allclose(self.reading(330, 220, unit="nm")[1:], [9, 6], atol=0.1)
+        expect(self.page.get_by_label("energy [J/m] against time [s]")).to_be_visible()
+
+    def test_a_cut_says_its_axis_and_place_or_on_a_curved_body_its_direction(self) -> None:
+        angle, radius, height = np.meshgrid(np.linspace(0, 1, 9), np.linspace(1, 2, 5), np.linspace(0, 4, 5), indexing="ij")
+        positions = np.stack([radius * np.cos(angle), radius * np.sin(angle), height], -1).transpose(2, 0, 1, 3)
+        write_frames(self.folder / "out", positions, lambda _: {"z": positions[..., 2:]}, 1)
+        self.open("report", "out")
+        self.page.get_by_label("Cut direction 2").fill("2")
+        self.page.get_by_label("Cut z").fill("3")
+        expect(self.page.locator(".cut")).to_have_text(["Cut direction 1 100%", "Cut direction 2 25%", "Cut z 3"])
 
     def test_a_ring_is_drawn_where_its_points_are(self):
         angle, radius = np.meshgrid(np.linspace(0, 2 * np.pi, 97), np.geomspace(1, 2, 17), indexing="ij")

@@ -7,6 +7,7 @@ mod derivatives;
 mod examples;
 mod harness;
 mod kinetics;
+mod labels;
 mod launcher;
 mod map;
 mod materials;

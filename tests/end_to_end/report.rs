@@ -13,13 +13,13 @@ const DECAY: &str = "# </script><img src=x> & <!--\nfield eta: nonconserved\npar
     domain box { size = [2, 1], elements = [4, 2] }\ninitial eta = x + 2*y\ntime { end = 1, step = 0.02 }\noutput { every = 0.5 }
     show A = [[1, 2], [3, 4]]*(1 + x)\nshow side = if x < 1 + t then 1 else 2";
 
-fn page_data(sandbox: &Sandbox) -> Value {
+pub fn page_data(sandbox: &Sandbox) -> Value {
     let page = fs::read_to_string(sandbox.path("out/report.html")).unwrap();
     let data = page.split_once("type=\"application/json\">").unwrap().1.split_once('<').unwrap().0;
     serde_json::from_str(data).unwrap()
 }
 
-fn track<'a>(data: &'a Value, name: &str) -> &'a Value {
+pub fn track<'a>(data: &'a Value, name: &str) -> &'a Value {
     data["film"]["tracks"].as_array().unwrap().iter().find(|track| track["name"] == name).unwrap()
 }
 

@@ -1,6 +1,7 @@
 // The section that shows the fields, and its controls.
 
 const timeNote = (time) => `t = ${short(time)}${data.model?.si ? " s" : ""}`;
+const withLengthUnit = (text) => [text, data.lengthUnit.name].filter(Boolean).join(" ");
 
 class Fields {
   constructor(film) {
@@ -51,10 +52,7 @@ class Fields {
 
   solidControls() {
     const { film } = this;
-    const sliders = film.points.map((count, a) => {
-      const oninput = () => this.change({ cut: sliders.map((slider) => slider.valueAsNumber) });
-      return html("input", { type: "range", min: 1, max: count - 1, value: count - 1, "aria-label": `Cut ${a + 1}`, oninput });
-    });
+    const cuts = range(3).map((a) => this.cutSlider(a)), sliders = cuts.map((cut) => cut.slider);
     const parts = film.tracks
       .filter((track) => track.whole.palette === "Labels")
       .flatMap((track) => range(track.whole.high + 0.5).map((label) => [{ track, label }, `only ${track.name} ${label}`]));
@@ -62,9 +60,27 @@ class Fields {
       // Slices start through the middle, and the rest whole.
       if ((body === "slices") !== (this.view.body === "slices"))
         sliders.forEach((slider) => (slider.value = body === "slices" ? Math.ceil(slider.max / 2) : slider.max));
+      cuts.forEach((cut) => cut.tell());
       this.change({ body, cut: sliders.map((slider) => slider.valueAsNumber) });
     };
-    return [menu("Body", [["faces", "faces"], ["slices", "slices"], ...parts], choose), html("span", {}, "Cuts ", sliders)];
+    return [menu("Body", [["faces", "faces"], ["slices", "slices"], ...parts], choose), cuts.map((cut) => cut.node)];
+  }
+
+  // A flat cut is named by its axis and its place; a curved one by the mesh's direction, and the share along it.
+  cutSlider(a) {
+    const planes = this.film.planes(a), last = this.film.points[a] - 1;
+    const name = `Cut ${planes ? "xyz"[a] : `direction ${a + 1}`}`, place = html("output", { class: "place" });
+    const tell = () => {
+      const index = slider.valueAsNumber;
+      place.value = planes ? withLengthUnit(short(planes[index], 3)) : `${Math.round((100 * index) / last)}%`;
+    };
+    const oninput = () => {
+      tell();
+      this.change({ cut: this.view.cut.with(a, slider.valueAsNumber) });
+    };
+    const slider = html("input", { type: "range", min: 1, max: last, value: last, "aria-label": name, oninput });
+    tell();
+    return { slider, tell, node: html("span", { class: "cut" }, `${name} `, slider, " ", place) };
   }
 
   change(changes) {
@@ -95,8 +111,8 @@ class Fields {
 
   curve({ title, values, scale }) {
     const { film } = this, positions = film.positions(this.frame, this.view.magnification);
-    const x = range(film.count).map((n) => film.origin[0] + film.length * positions[3 * n]);
-    return chart({ title, xName: withUnit("x", data.model?.si && "m"), lines: [{ x, y: [...values] }], yRange: scale.span });
+    const x = range(film.count).map((n) => film.coordinate(0, positions[3 * n]));
+    return chart({ title, xName: withUnit("x", data.lengthUnit.name), lines: [{ x, y: [...values] }], yRange: scale.span });
   }
 
   map(track, content) {
@@ -145,6 +161,7 @@ class Fields {
     const { raster, density, coordinate, isSolid } = this.scene, [x, y] = at.map((pixel) => Math.floor(pixel * density));
     if (x < 0 || x >= raster.width || !(raster.quad[y * raster.width + x] >= 0)) return "";
     const value = raster.value(y * raster.width + x, values, scale.palette === "Labels");
-    return `${track.name} ≈ ${short(value, 3)}${isSolid ? "" : ` at (${at.map((pixel, a) => short(coordinate(a, pixel), 3)).join(", ")})`}`;
+    const place = isSolid ? "" : withLengthUnit(` at (${at.map((pixel, a) => short(coordinate(a, pixel), 3)).join(", ")})`);
+    return `${track.name} ≈ ${short(value, 3)}${place}`;
   }
 }

@@ -34,6 +34,16 @@ async function loadFilm(film) {
     }
     return moved;
   }
-  const dimension = nz > 1 ? 3 : ny > 1 ? 2 : 1;
-  return { ...film, count, dimension, strides: [1, nx, nx * ny], positions, canMove: displacement.length > 0 };
+  const dimension = nz > 1 ? 3 : ny > 1 ? 2 : 1, strides = [1, nx, nx * ny];
+  // From those units to the ones that the axes are in.
+  const coordinate = (a, relative) => (film.origin[a] + film.length * relative) / data.lengthUnit.size;
+
+  // The coordinate of each of the lattice's sheets across an axis; null unless they are planes across it.
+  function planes(a) {
+    const first = range(film.points[a]).map((index) => reference[3 * index * strides[a] + a]);
+    for (let n = 0; n < count; n++)
+      if (Math.abs(reference[3 * n + a] - first[Math.floor(n / strides[a]) % film.points[a]]) > 1e-6) return null;
+    return first[0] === first.at(-1) ? null : first.map((relative) => coordinate(a, relative));
+  }
+  return { ...film, count, dimension, strides, positions, coordinate, planes, canMove: displacement.length > 0 };
 }

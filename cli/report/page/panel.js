@@ -59,7 +59,7 @@ function buildScene(film, view, frame) {
   const every = 2 ** Math.max(0, Math.round(Math.log2((10 * Math.max(...film.points)) / (fit * view.zoom))));
   const coordinate = (a, pixel) => {
     const offset = (pixel - size[a] / 2 - view.pan[a]) / gain[a];
-    return film.origin[a] + film.length * (middle[a] + (a ? -offset : offset));
+    return film.coordinate(a, middle[a] + (a ? -offset : offset));
   };
   return {
     raster, size, density, turn, coordinate, isSolid,
@@ -152,6 +152,6 @@ function drawPanel(canvas, scene, film, { title, note, values, scale }) {
   pen.text(PANEL.side, -17, "right", note, 14, "#666");
   pen.body(scene, scene.raster.image(values, scale));
   if (scene.isSolid) pen.triad(scene);
-  else pen.axes(scene, data.model?.si && "m");
+  else pen.axes(scene, data.lengthUnit.name);
   pen.bar(coloursOf(film, scale), scale);
 }

@@ -4,12 +4,24 @@ const { model } = data;
 const columns = new Map(data.series);
 const times = columns.get("time");
 const units = new Map(model?.units);
+const titled = (name) => withUnit(name, units.get(name));
+
+// The comment that a file starts with. An empty line ends a paragraph, and indented lines keep their layout.
+function openingComment(text) {
+  const lines = text.split(/\r?\n/), end = lines.findIndex((line) => !line.startsWith("#"));
+  const blocks = [];
+  for (const line of lines.slice(0, end < 0 ? lines.length : end).map((line) => line.replace(/^#+ ?/, "").trimEnd())) {
+    const tag = line === "" ? null : /^\s/.test(line) ? "pre" : "p";
+    if (blocks.at(-1)?.tag === tag) blocks.at(-1).lines.push(line);
+    else blocks.push({ tag, lines: [line] });
+  }
+  return blocks.map(({ tag, lines }) => tag && html(tag, {}, lines.join("\n")));
+}
 
 function heading() {
   const [main] = model?.sources ?? [];
   const title = main?.name.replace(/\.mcs$/, "") ?? "A run";
   document.title = `${title} · mcs`;
-  const opening = main?.text.match(/^(#.*\n)+/)?.[0].replace(/^#\s*/gm, "");
   const reached = `${timeNote(times.at(-1))}${times.at(-1) < model?.end ? ` of ${short(model.end)}` : ""}`;
   const state = model?.end === null ? "In equilibrium after" : `Reached ${reached} in ${columns.get("step").at(-1)} steps and`;
   const facts = [`${state} ${data.passes} passes over the mesh`, model?.fields.join(", "), model?.settings.join(", ")];
@@ -17,7 +29,7 @@ function heading() {
     "header",
     {},
     html("h1", {}, title),
-    opening && html("p", {}, opening),
+    main && openingComment(main.text),
     html("p", { class: "faint" }, facts.filter(Boolean).join(" · ")),
     model?.warnings.map((warning) => html("pre", { class: "warning" }, warning.trimEnd())),
   );
@@ -55,20 +67,20 @@ function seriesCharts() {
   const isTotal = (name) => name.startsWith("total_");
   const plot = (title, chosen, { from = 0, ...options } = {}) => {
     const lines = chosen.map((name) => ({ name, x: times, y: columns.get(name).map((value, row) => (row < from ? NaN : value)) }));
-    return chart({ title, xName: withUnit("time", model?.si && "s"), lines, ...options });
+    return chart({ title, xName: titled("time"), lines, ...options });
   };
   return [
-    plot("energy", own.filter((name) => !isTotal(name))),
-    ...data.reports.map((name) => plot(withUnit(name, units.get(name)), [name])),
-    ...own.filter(isTotal).map((name) => plot(name, [name])),
-    plot(withUnit("step size", model?.si && "s"), ["dt"], { from: 1, logY: true }),
+    plot(titled("energy"), own.filter((name) => !isTotal(name))),
+    ...data.reports.map((name) => plot(titled(name), [name])),
+    ...own.filter(isTotal).map((name) => plot(titled(name), [name])),
+    plot(withUnit("step size", units.get("dt")), ["dt"], { from: 1, logY: true }),
     plot("passes over the mesh in each step", ["evaluations"], { from: 1 }),
   ];
 }
 
 function finalNumbers() {
   const names = [...columns.keys()].filter((name) => !["step", "time", "dt", "evaluations"].includes(name));
-  const head = names.map((name) => html("th", {}, withUnit(name, units.get(name))));
+  const head = names.map((name) => html("th", {}, titled(name)));
   const row = names.map((name) => html("td", {}, short(columns.get(name).at(-1), 6)));
   return html("div", { class: "scroll" }, html("table", {}, html("tr", {}, head), html("tr", {}, row)));
 }

@@ -36,6 +36,20 @@ impl Model {
         self.reports.iter().map(|shown| self.legend(shown)).collect()
     }
 
+    /// The columns of the series that have a unit, each with it.
+    pub fn column_units(&self) -> Vec<(String, String)> {
+        let Some((domain, _)) = self.domain.as_ref().filter(|_| self.has_units) else { return Vec::new() };
+        // A body of fewer dimensions is a section, and its energy is for each unit of the others.
+        let volume = Unit::METRE.pow(domain.dimension as f64);
+        let times = ["time", "dt"].map(|name| (name.to_owned(), Unit::SECOND));
+        let energies = self.energies.iter().map(|energy| energy.name.as_str()).chain(["energy"]);
+        let energies = energies.map(|name| (name.to_owned(), Unit::PASCAL * volume));
+        let conserved = self.components.iter().filter(|component| component.kind == FieldKind::Conserved);
+        let totals = conserved.map(|component| (format!("total_{}", component.plain_name()), volume));
+        let own = times.into_iter().chain(energies).chain(totals).map(|(name, unit)| (name, unit.to_string()));
+        own.chain(self.report_legends().into_iter().filter_map(|legend| Some((legend.name, legend.unit?)))).collect()
+    }
+
     /// Whether its numbers are in SI units, rather than in none.
     pub fn is_in_si(&self) -> bool {
         self.has_units
@@ -57,8 +71,39 @@ impl Model {
             Op::Select(..) => self.greatest_label(&shown.entries).map_or(Nature::Other, Nature::Label),
             _ => Nature::Other,
         };
-        let unit = shown.unit.filter(|&unit| unit != Unit::NONE).map(|unit| unit.to_string());
+        let unit = match shown.unit {
+            None => None,
+            Some(unit) if unit == Unit::NONE => None,
+            Some(unit) if unit == Unit::PASCAL && self.is_stress(&shown.entries) => Some("Pa".to_owned()),
+            Some(unit) => Some(unit.to_string()),
+        };
         Legend { name: shown.name.clone(), shape: shown.shape.clone(), unit, nature }
+    }
+
+    /// A stress has the dimension of an energy density and of a chemical potential, so what it is made
+    /// of must tell them apart. In a body that deforms it is the default, as for a load that is given.
+    fn is_stress(&self, entries: &[Id]) -> bool {
+        let (mut roots, mut is_chemical, mut is_strained) = (entries.to_vec(), false, false);
+        let mut seen = rustc_hash::FxHashSet::default();
+        while !roots.is_empty() {
+            for id in self.graph.reachable(&std::mem::take(&mut roots)) {
+                if self.graph.constant(id).is_some() || !seen.insert(id) {
+                    continue;
+                }
+                match self.graph.op(id) {
+                    _ if self.energies.iter().any(|energy| energy.density == id) => return false,
+                    Op::Var(Symbol::Potential(_)) => return false,
+                    Op::Var(Symbol::Reduced(index)) => roots.push(self.reductions[index].of.value),
+                    Op::Var(Symbol::Strain(..)) => is_strained = true,
+                    Op::Var(Symbol::Field(jet)) => match self.components[jet.component].kind {
+                        FieldKind::Displacement => is_strained = true,
+                        _ => is_chemical = true,
+                    },
+                    _ => {}
+                }
+            }
+        }
+        is_strained || (!is_chemical && self.fields.iter().any(|field| field.kind == FieldKind::Displacement))
     }
 
     fn unlabelled(&self, mut id: Id) -> Op<Symbol> {
