@@ -1,6 +1,8 @@
 //! The `mcs` command.
 
+mod cgroup;
 mod command;
+mod cores;
 mod folder;
 mod input;
 mod library;
@@ -12,6 +14,7 @@ mod progress;
 mod ranks;
 mod report;
 mod resume;
+mod signals;
 mod stop;
 mod sweep;
 

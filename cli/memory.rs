@@ -1,9 +1,12 @@
 //! Refuses a mesh that will not fit, before any of it is allocated.
 
+use std::path::Path;
+
 use mcs_compiler::Compiled;
-use mcs_runtime::memory_estimate;
+use mcs_runtime::{memory_estimate, ranks};
 use sysinfo::{MemoryRefreshKind, RefreshKind, System};
 
+use crate::cgroup;
 use crate::stop::Stop;
 
 pub fn bytes(amount: f64) -> String {
@@ -13,25 +16,34 @@ pub fn bytes(amount: f64) -> String {
     format!("{} {}", mcs_compiler::short(format!("{scaled:.1e}").parse().unwrap_or(scaled)), units[step])
 }
 
-/// What this process may still take: the least of the machine's, its cgroup's and its own limits.
+/// What the ranks on this machine may take: the least of the machine's, the cgroup's and their own
+/// limits. Only Linux has the last two; elsewhere their files are missing.
 fn available() -> f64 {
     let system = System::new_with_specifics(RefreshKind::nothing().with_memory(MemoryRefreshKind::everything()));
     let machine = Some(system.total_memory() + system.total_swap()).filter(|&total| total > 0);
-    let group = system.cgroup_limits().map(|limits| limits.total_memory);
+    let group = cgroup::memory_limit(Path::new("/"));
     let number = |file: &str, label: &str| -> Option<u64> {
         let text = std::fs::read_to_string(file).ok()?;
         text.lines().find_map(|line| line.strip_prefix(label))?.split_whitespace().next()?.parse().ok()
     };
     let mapped = number("/proc/self/status", "VmSize:").unwrap_or(0) * 1024;
     let own = number("/proc/self/limits", "Max address space").map(|limit| limit.saturating_sub(mapped));
+    let own = own.map(|each| each.saturating_mul(ranks::seat().on_this_machine as u64));
     [machine, group, own].into_iter().flatten().min().map_or(f64::INFINITY, |least| least as f64)
 }
 
-pub fn require(compiled: &Compiled) -> Result<(), Stop> {
+/// What to say if the mesh will not fit.
+pub fn shortage(compiled: &Compiled) -> Option<String> {
     let (needed, available) = (memory_estimate(&compiled.problem), available());
-    if needed <= available {
-        return Ok(());
+    (needed > available)
+        .then(|| format!("this mesh needs about {} of memory, and {} is available", bytes(needed), bytes(available)))
+}
+
+pub fn require(compiled: &Compiled) -> Result<(), Stop> {
+    match shortage(compiled) {
+        None => Ok(()),
+        Some(message) => {
+            Err(compiled.mesh_error(message, "use fewer elements, or more machines under MPI".to_owned()).into())
+        }
     }
-    let message = format!("this mesh needs about {} of memory, and {} is available", bytes(needed), bytes(available));
-    Err(compiled.mesh_error(message, "use fewer elements, or more machines under MPI".to_owned()).into())
 }

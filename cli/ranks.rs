@@ -9,8 +9,8 @@ use mcs_runtime::ranks::{self, Launch, Unavailable};
 
 use crate::stop::{Stop, caution};
 
-/// Does `work` on every rank that the launcher started. Only the first complains, and the others
-/// then leave quietly: a launcher that saw them fail might end the first before it has spoken.
+/// Does `work` on every rank that the launcher started. Only one complains, and the others
+/// then leave quietly: a launcher that saw them fail might end that one before it has spoken.
 pub fn join(launch: Launch, options: &[String], work: impl FnOnce() -> ExitCode) -> ExitCode {
     let help = format!(
         "install PETSc (on Debian, petsc-dev) and build with `cargo install --path . --features petsc`; or set {}=1 \
@@ -18,12 +18,17 @@ pub fn join(launch: Launch, options: &[String], work: impl FnOnce() -> ExitCode)
         Launch::ALONE
     );
     launch.run(options, work).unwrap_or_else(|why| match why {
-        _ if launch.index > 0 => ExitCode::SUCCESS,
-        Unavailable::NotBuilt if launch.count > 1 => {
-            Stop::usage(format!("{why}, so it cannot share a run among {} ranks", launch.count), help).announce()
+        _ if !launch.is_spokesman() => ExitCode::SUCCESS,
+        Unavailable::NotBuilt if launch.fewest() > 1 => {
+            let count = launch.count.map_or("several".to_owned(), |count| count.to_string());
+            Stop::usage(format!("{why}, so it cannot share a run among {count} ranks"), help).announce()
         }
         Unavailable::NotBuilt => Stop::usage(format!("{why}, so it has no use for --petsc"), help).announce(),
-        _ => Stop::run(why.to_string()).announce(),
+        Unavailable::Strangers => {
+            Stop::run(format!("{why}: launch with the MPI that PETSc was built on, and give srun its `--mpi=pmix`"))
+                .announce()
+        }
+        Unavailable::Failed(_) => Stop::run(why.to_string()).announce(),
     })
 }
 
@@ -52,15 +57,4 @@ pub fn employ(model: &Model, compiled: &Compiled) -> Result<bool, Stop> {
         caution("a body of this shape and size takes far fewer passes on one rank, with threads".to_owned());
     }
     Ok(is_needed)
-}
-
-/// The threads for a rank that is not told: its share of the machine, within what it is bound to.
-/// 0 leaves the choice to the pool.
-pub fn threads() -> usize {
-    let neighbours = ranks::seat().on_this_machine;
-    if neighbours == 1 || std::env::var_os("RAYON_NUM_THREADS").is_some() {
-        return 0;
-    }
-    let cores = sysinfo::System::physical_core_count().unwrap_or(1);
-    std::thread::available_parallelism().map_or(1, usize::from).min(cores / neighbours).max(1)
 }

@@ -33,9 +33,14 @@ mod petsc {
         let shown = Command::new(&wrapper).arg("-show").output().map(|output| output.stdout).unwrap_or_default();
         let shown = String::from_utf8_lossy(&shown);
         let flags = |prefix| shown.split_whitespace().filter_map(move |flag| flag.strip_prefix(prefix));
-        for path in petsc.link_paths.iter().map(|path| &**path).chain(flags("-L").map(Path::new)) {
-            println!("cargo::rustc-link-search=native={}", path.display());
+        let paths = petsc.link_paths.iter().map(|path| path.display().to_string());
+        let paths: Vec<String> = paths.chain(flags("-L").map(str::to_owned)).collect();
+        for path in &paths {
+            println!("cargo::rustc-link-search=native={path}");
+            println!("cargo::rustc-link-arg=-Wl,-rpath,{path}");
         }
+        // A link argument reaches only this package's tests, so cli/build.rs repeats them for the binary.
+        println!("cargo::metadata=rpath={}", paths.join(":"));
         for library in petsc.libs.iter().map(String::as_str).chain(flags("-l")) {
             println!("cargo::rustc-link-lib={library}");
         }

@@ -6,7 +6,7 @@ use mcs_runtime::problem::{Problem, Stepping};
 
 use crate::input::ModelArguments;
 use crate::memory;
-use crate::stop::{Stop, say, warn};
+use crate::stop::{Stop, caution, say, warn};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -19,7 +19,10 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
     let mut lines = vec![("material", format!("{}D; {}", model.dimension(), model.field_list().join(", ")))];
     if model.has_domain() {
         let compiled = model.compile()?;
-        memory::require(&compiled)?;
+        // A model is often checked on a smaller machine than it is to run on.
+        if let Some(shortage) = memory::shortage(&compiled) {
+            caution(format!("{shortage} here: run it on a larger machine, or on several under MPI"));
+        }
         lines.extend(describe(&compiled.problem));
         lines.extend(
             compiled

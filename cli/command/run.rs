@@ -8,16 +8,15 @@ use std::time::{Duration, Instant};
 use mcs_compiler::{Compiled, Legend, Model, short};
 use mcs_runtime::store::FieldFiles;
 use mcs_runtime::{Cause, Monitor, Row, Simulation, ranks};
-use signal_hook::consts::{SIGINT, SIGTERM};
 
 use crate::folder::{ANIMATION, FRAMES, Folder, PAGE, SERIES};
 use crate::input::ModelArguments;
-use crate::memory;
 use crate::output::Output;
 use crate::progress::{Progress, describe_attempt};
-use crate::ranks::{employ, on_first, threads};
+use crate::ranks::{employ, on_first};
 use crate::resume::resumable;
 use crate::stop::{Stop, complain, say, warn};
+use crate::{cores, memory, signals};
 
 #[derive(clap::Args)]
 pub struct Arguments {
@@ -58,7 +57,7 @@ pub fn execute(arguments: &Arguments) -> Result<(), Stop> {
     if !employ(&model, &compiled)? {
         return Ok(());
     }
-    let pool = rayon::ThreadPoolBuilder::new().num_threads(arguments.threads.map_or_else(threads, usize::from));
+    let pool = rayon::ThreadPoolBuilder::new().num_threads(cores::threads(arguments.threads));
     let pool = pool.use_current_thread().build_global();
     Stop::together(pool.map_err(|error| Stop::run(format!("cannot start the threads: {error}"))))?;
     Stop::together(memory::require(&compiled))?;
@@ -130,12 +129,7 @@ fn march(
     progress: Progress,
     interrupted: &Arc<AtomicBool>,
 ) -> Result<Duration, Stop> {
-    for signal in [SIGINT, SIGTERM] {
-        // The first signal drops the step under way and saves the run; a second does not wait.
-        let registered = signal_hook::flag::register_conditional_default(signal, Arc::clone(interrupted))
-            .and_then(|_| signal_hook::flag::register(signal, Arc::clone(interrupted)));
-        Stop::together(registered.map_err(|error| Stop::run(format!("cannot watch for signals: {error}"))))?;
-    }
+    Stop::together(signals::watch(interrupted))?;
     let mut writing = Duration::ZERO;
     while !simulation.finished() {
         progress.show(simulation.row());

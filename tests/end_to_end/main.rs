@@ -9,6 +9,7 @@ mod harness;
 mod kinetics;
 mod labels;
 mod launcher;
+mod machine;
 mod map;
 mod materials;
 mod mechanics;

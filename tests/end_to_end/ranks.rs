@@ -11,8 +11,12 @@ use crate::harness::{Finished, Sandbox, Series, project};
 /// Ranks spin while they wait, so one launch at a time is the quickest.
 static TURN: Mutex<()> = Mutex::new(());
 
-/// Each rank leaves its process's number in `pid.RANK`.
 fn launch(sandbox: &Sandbox, ranks: usize, arguments: &[&str]) -> Child {
+    launch_after(sandbox, ranks, "true", arguments)
+}
+
+/// Each rank first does a line of shell, and leaves its process's number in `pid.RANK`.
+fn launch_after(sandbox: &Sandbox, ranks: usize, shell: &str, arguments: &[&str]) -> Child {
     let mut command = Command::new("mpirun");
     command.args(["--oversubscribe", "--bind-to", "none", "-n", &ranks.to_string()]);
     command.args([
@@ -29,7 +33,7 @@ fn launch(sandbox: &Sandbox, ranks: usize, arguments: &[&str]) -> Child {
     command.args([
         "sh",
         "-c",
-        "echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$@\"",
+        &format!("{shell}; echo $$ > pid.$OMPI_COMM_WORLD_RANK; exec \"$@\""),
         "sh",
         env!("CARGO_BIN_EXE_mcs"),
         "run",
@@ -233,4 +237,48 @@ fn the_fullest_ranks_memory_falls_as_ranks_are_added() {
     let peaks = [1, 2, 3, 4].map(peak);
     // The first rank also draws the pictures, which takes the same on any count.
     assert!(peaks.is_sorted_by(|fewer, more| more[0] < fewer[0]) && peaks[3][1] < 0.5 * peaks[0][1], "{peaks:?}");
+}
+
+#[test]
+fn one_task_in_a_slurm_step_does_not_start_mpi() {
+    let (sandbox, file) = (Sandbox::new(), project("tests/cases/core/growth.mcs"));
+    let step = [("SLURM_JOBID", "7"), ("SLURM_STEP_ID", "0"), ("SLURM_NODELIST", "localhost")];
+    let task = [("SLURM_PROCID", "0"), ("SLURM_STEP_NUM_TASKS", "1")];
+    Finished::from(sandbox.command(&["run", &file, "-o", "out"]).envs(step).envs(task).output().unwrap()).succeeds();
+    assert!(Series::read(&sandbox.path("out")).steps() > 0);
+}
+
+#[test]
+fn ranks_that_are_told_no_count_learn_it_from_mpi() {
+    let sandbox = Sandbox::with(&format!("{COUPLED}domain box {{ size = [1, 1], elements = 8 }}"));
+    let _turn = TURN.lock();
+    let child = launch_after(&sandbox, 2, "unset OMPI_COMM_WORLD_SIZE", &["model.mcs", "-o", "shared"]);
+    Finished::from(child.wait_with_output().unwrap()).succeeds();
+    assert!(sandbox.path("shared/fields/0000/1.vts").exists());
+}
+
+#[test]
+fn the_signal_that_mpirun_passes_on_saves_the_run() {
+    let model = "domain box { size = [1, 1], elements = 12 }\ntime { end = 10, step = 1e-4 }";
+    let sandbox = Sandbox::with(&format!("use \"coupled.mcs\"\n{model}"));
+    sandbox.write("coupled.mcs", COUPLED);
+    let (_turn, mut child) = (TURN.lock(), launch(&sandbox, 2, &["model.mcs", "-o", "shared"]));
+    while fs::read_to_string(sandbox.path("shared/series.csv")).unwrap_or_default().lines().count() < 5 {
+        assert!(child.try_wait().unwrap().is_none());
+        std::thread::sleep(Duration::from_millis(1));
+    }
+    crate::resume::signal(&child, "USR1");
+    Finished::from(child.wait_with_output().unwrap()).fails(3, &["interrupted", "--resume"]);
+    let checkpoint = String::from_utf8_lossy(&fs::read(sandbox.path("shared/checkpoint.bin")).unwrap()).into_owned();
+    assert!(checkpoint.contains(&format!("\"step\":{},", Series::read(&sandbox.path("shared")).steps())));
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn the_binary_knows_where_petsc_is() {
+    let listing = Command::new("readelf").args(["--dynamic", env!("CARGO_BIN_EXE_mcs")]).output().unwrap().stdout;
+    let listing = String::from_utf8(listing).unwrap();
+    let paths = listing.split_once("path: [").expect("it has a search path").1.split_once(']').unwrap().0;
+    let mut files = paths.split(':').flat_map(fs::read_dir).flatten().flatten();
+    assert!(files.any(|file| file.file_name().to_string_lossy().starts_with("libpetsc")), "{paths}");
 }

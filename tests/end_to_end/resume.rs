@@ -67,7 +67,7 @@ fn a_run_killed_at_20_random_moments_ends_with_the_same_files() {
 #[test]
 fn a_signal_saves_the_run_and_a_second_process_is_kept_out() {
     let sandbox = Sandbox::with(MODEL);
-    for name in ["INT", "TERM"] {
+    for name in ["INT", "TERM", "USR1"] {
         let child = run_past(&sandbox, series_length(&sandbox, "out") + 1000);
         signal(&child, "STOP");
         sandbox.mcs(&["run", "model.mcs", "-o", "out", "--force"]).fails(1, &["another mcs is running"]);

@@ -60,7 +60,7 @@ impl<R: Real> WithSimd for Dot<'_, R> {
 /// The largest magnitude, or NaN if there is one.
 pub fn largest(a: &[f64]) -> f64 {
     let own = team::map(a.chunks(GRAIN * CHUNK), largest_bits).into_iter().max().unwrap_or(0);
-    f64::from_bits(largest_bits(&ranks::everyone(&[f64::from_bits(own)])))
+    ranks::join(&[f64::from_bits(own)], |_, a, b| f64::from_bits(largest_bits(&[a, b])))[0]
 }
 
 /// Magnitudes are ordered as their bits are, and integers' maxima vectorise.

@@ -19,6 +19,14 @@ impl Transport for Alone {
         own.to_vec()
     }
 
+    fn join(&self, own: &[f64], _: &dyn Fn(usize, f64, f64) -> f64) -> Vec<f64> {
+        own.to_vec()
+    }
+
+    fn totals_on_machine(&self, own: &[f64]) -> Vec<f64> {
+        own.to_vec()
+    }
+
     fn route(&self, _: usize, wanted: &[usize]) -> Box<dyn Route> {
         Box::new(Picks(wanted.to_vec()))
     }

@@ -1,10 +1,12 @@
 //! The processes that share one run: one alone, or many under MPI.
 //!
 //! Each holds a [`Part`] of every spline, and all run the same code. Whatever decides a branch comes
-//! from [`everyone`], so all ranks take it together; every function here that speaks of other
+//! from [`join`] or [`everyone`], so all ranks take it together; every function here that speaks of other
 //! ranks must be called by all of them, on the thread that started them.
 
 mod alone;
+#[cfg(any(test, feature = "petsc"))]
+mod doubling;
 mod launch;
 mod part;
 #[cfg(feature = "petsc")]
@@ -27,6 +29,10 @@ pub(crate) trait Transport {
     fn seat(&self) -> Seat;
     /// Every rank's values in turn; each gives as many.
     fn everyone(&self, own: &[f64]) -> Vec<f64>;
+    /// The ranks' values joined entry by entry, with the same bits on each; each gives as many.
+    fn join(&self, own: &[f64], join: &dyn Fn(usize, f64, f64) -> f64) -> Vec<f64>;
+    /// Sums over the ranks that share this one's machine; each gives as many.
+    fn totals_on_machine(&self, own: &[f64]) -> Vec<f64>;
     /// Fetches the `wanted` entries of a vector in which the ranks' `own` entries follow each other.
     fn route(&self, own: usize, wanted: &[usize]) -> Box<dyn Route>;
     /// `None` if one rank has the whole mesh.
@@ -94,11 +100,14 @@ pub fn everyone(own: &[f64]) -> Vec<f64> {
     transport().everyone(own)
 }
 
-/// Joins the ranks' values entry by entry, in the ranks' order, so that all get the same bits.
+/// Joins the ranks' values entry by entry, lower ranks on the left, so that all get the same bits.
+/// `join` is told the entry, and must be associative but for rounding.
 pub(crate) fn join(own: &[f64], join: impl Fn(usize, f64, f64) -> f64) -> Vec<f64> {
-    let all = everyone(own);
-    let entry = |k: usize| all[k..].iter().step_by(own.len()).copied().reduce(|a, b| join(k, a, b));
-    (0..own.len()).filter_map(entry).collect()
+    transport().join(own, &join)
+}
+
+pub fn totals_on_machine(own: &[f64]) -> Vec<f64> {
+    transport().totals_on_machine(own)
 }
 
 pub(crate) fn totals<const N: usize>(own: [f64; N]) -> [f64; N] {
@@ -116,6 +125,10 @@ pub fn any(own: bool) -> bool {
 
 /// The text of the first rank that has one.
 pub fn first_text(own: Option<String>) -> Option<String> {
+    // Each step asks, and hardly ever is there one; a gather's cost grows with the ranks.
+    if !any(own.is_some()) {
+        return None;
+    }
     let lengths = everyone(&[own.as_ref().map_or(-1.0, |text| text.len() as f64)]);
     let speaker = lengths.iter().position(|&length| length >= 0.0)?;
     let spoken = own.filter(|_| seat().index == speaker).unwrap_or_default();

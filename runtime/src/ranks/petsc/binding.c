@@ -68,6 +68,41 @@ int mcs_seat(int seat[3]) {
   return 0;
 }
 
+int mcs_sum_on_machine(size_t count, double *values) {
+  MPI_Comm machine;
+  PetscMPIInt length;
+  PetscCall(PetscMPIIntCast((PetscInt)count, &length));
+  PetscCallMPI(MPI_Comm_split_type(team, MPI_COMM_TYPE_SHARED, 0, MPI_INFO_NULL, &machine));
+  PetscCallMPI(MPI_Allreduce(MPI_IN_PLACE, values, length, MPI_DOUBLE, MPI_SUM, machine));
+  PetscCallMPI(MPI_Comm_free(&machine));
+  return 0;
+}
+
+int mcs_gather(size_t count, const double *own, double *all) {
+  PetscMPIInt length;
+  PetscCall(PetscMPIIntCast((PetscInt)count, &length));
+  PetscCallMPI(MPI_Allgather(own, length, MPI_DOUBLE, all, length, MPI_DOUBLE, team));
+  return 0;
+}
+
+int mcs_log_sum(int begins) {
+  if (begins) PetscCall(PetscLogEventBegin(sums, 0, 0, 0, 0));
+  else PetscCall(PetscLogEventEnd(sums, 0, 0, 0, 0));
+  return 0;
+}
+
+/* Either pointer may be NULL. PETSc's own messages go through a copy of `team`, so no tag can clash. */
+int mcs_exchange(int partner, size_t count, const double *sent, double *received) {
+  PetscMPIInt length;
+  PetscCall(PetscMPIIntCast((PetscInt)count, &length));
+  if (!received) PetscCallMPI(MPI_Send(sent, length, MPI_DOUBLE, partner, 0, team));
+  else if (!sent) PetscCallMPI(MPI_Recv(received, length, MPI_DOUBLE, partner, 0, team, MPI_STATUS_IGNORE));
+  else
+    PetscCallMPI(MPI_Sendrecv(sent, length, MPI_DOUBLE, partner, 0, received, length, MPI_DOUBLE, partner, 0, team,
+                              MPI_STATUS_IGNORE));
+  return 0;
+}
+
 /* A copy in PETSc's integers, which the caller frees. */
 static PetscErrorCode integers(size_t count, const size_t *values, PetscInt **copy) {
   PetscCall(PetscMalloc1(count, copy));
@@ -85,12 +120,6 @@ static PetscErrorCode new_link(size_t from, size_t to, PetscBool shared, PetscLo
   PetscCall(VecCreateMPIWithArray(team, 1, sizes[0], PETSC_DECIDE, NULL, &(*link)->from));
   if (shared) PetscCall(VecCreateMPIWithArray(team, 1, sizes[1], PETSC_DECIDE, NULL, &(*link)->to));
   else PetscCall(VecCreateSeqWithArray(PETSC_COMM_SELF, 1, sizes[1], NULL, &(*link)->to));
-  return 0;
-}
-
-int mcs_new_gather(size_t own, size_t all, Link **link) {
-  PetscCall(new_link(own, all, PETSC_FALSE, sums, link));
-  PetscCall(VecScatterCreateToAll((*link)->from, &(*link)->scatter, NULL));
   return 0;
 }
 

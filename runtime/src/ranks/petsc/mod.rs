@@ -2,8 +2,6 @@
 
 #![allow(unsafe_code)]
 
-use std::cell::RefCell;
-use std::collections::BTreeMap;
 use std::ffi::{CStr, CString, c_char, c_int, c_void};
 use std::ptr;
 use std::rc::Rc;
@@ -11,6 +9,7 @@ use std::rc::Rc;
 use sprs::CsMat;
 
 use super::alone::Alone;
+use super::doubling::{self, Messenger};
 use super::{Halo, Layout, Route, Seat, Solver, Structure, Transport};
 use crate::Cause;
 
@@ -22,7 +21,10 @@ unsafe extern "C" {
     fn mcs_stop() -> c_int;
     fn mcs_narrow(stays: c_int) -> c_int;
     fn mcs_seat(seat: &mut [c_int; 3]) -> c_int;
-    fn mcs_new_gather(own: usize, all: usize, link: &mut Handle) -> c_int;
+    fn mcs_gather(count: usize, own: *const f64, all: *mut f64) -> c_int;
+    fn mcs_sum_on_machine(count: usize, values: *mut f64) -> c_int;
+    fn mcs_log_sum(begins: c_int) -> c_int;
+    fn mcs_exchange(partner: c_int, count: usize, sent: *const f64, received: *mut f64) -> c_int;
     fn mcs_new_route(own: usize, count: usize, wanted: *const usize, link: &mut Handle) -> c_int;
     fn mcs_new_halo(count: usize, numbers: *const usize, sizes: &mut [usize; 2], link: &mut Handle) -> c_int;
     fn mcs_new_solver(
@@ -126,8 +128,6 @@ impl Solver for Krylov {
 
 struct Petsc {
     seat: Seat,
-    /// By the values that each rank gives. Ordered, since the ranks must free them in step.
-    gathers: RefCell<BTreeMap<usize, Link>>,
     library: Rc<Library>,
 }
 
@@ -146,11 +146,29 @@ impl Petsc {
         // SAFETY: the library shows that PETSc runs.
         vital(checked(unsafe { mcs_seat(&mut seat) }));
         let [index, count, on_this_machine] = seat.map(|number| number as usize);
-        Rc::new(Petsc { seat: Seat { index, count, on_this_machine }, gathers: RefCell::default(), library })
+        Rc::new(Petsc { seat: Seat { index, count, on_this_machine }, library })
     }
 
     fn blank(&self, lengths: [usize; 2]) -> Link {
         Link { handle: ptr::null_mut(), lengths, _library: Rc::clone(&self.library) }
+    }
+}
+
+impl Messenger for Petsc {
+    fn send(&self, to: usize, values: &[f64]) {
+        // SAFETY: PETSc runs, the pointer comes with its length, and nothing is received.
+        vital(checked(unsafe { mcs_exchange(to as c_int, values.len(), values.as_ptr(), ptr::null_mut()) }));
+    }
+
+    fn receive(&self, from: usize, values: &mut [f64]) {
+        // SAFETY: PETSc runs, the pointer comes with its length, and nothing is sent.
+        vital(checked(unsafe { mcs_exchange(from as c_int, values.len(), ptr::null(), values.as_mut_ptr()) }));
+    }
+
+    fn swap(&self, with: usize, sent: &[f64], received: &mut [f64]) {
+        assert_eq!(sent.len(), received.len());
+        // SAFETY: PETSc runs, and both slices have this length.
+        vital(checked(unsafe { mcs_exchange(with as c_int, sent.len(), sent.as_ptr(), received.as_mut_ptr()) }));
     }
 }
 
@@ -163,15 +181,29 @@ impl Transport for Petsc {
         if self.seat.count == 1 || own.is_empty() {
             return own.to_vec();
         }
-        let (mut all, mut gathers) = (vec![0.0; own.len() * self.seat.count], self.gathers.borrow_mut());
-        let gather = gathers.entry(own.len()).or_insert_with(|| {
-            let mut link = self.blank([own.len(), all.len()]);
-            // SAFETY: PETSc runs, and checks the two lengths against each other.
-            vital(checked(unsafe { mcs_new_gather(own.len(), all.len(), &mut link.handle) }));
-            link
-        });
-        gather.carry(own, &mut all);
+        let mut all = vec![0.0; own.len() * self.seat.count];
+        // SAFETY: PETSc runs, and `all` has room for as many values from every rank.
+        vital(checked(unsafe { mcs_gather(own.len(), own.as_ptr(), all.as_mut_ptr()) }));
         all
+    }
+
+    fn join(&self, own: &[f64], join: &dyn Fn(usize, f64, f64) -> f64) -> Vec<f64> {
+        if self.seat.count == 1 || own.is_empty() {
+            return own.to_vec();
+        }
+        // SAFETY: PETSc runs.
+        let log = |begins: bool| vital(checked(unsafe { mcs_log_sum(begins.into()) }));
+        log(true);
+        let joined = doubling::all_reduce(self, self.seat, own, join);
+        log(false);
+        joined
+    }
+
+    fn totals_on_machine(&self, own: &[f64]) -> Vec<f64> {
+        let mut totals = own.to_vec();
+        // SAFETY: PETSc runs, and the pointer comes with its length.
+        vital(checked(unsafe { mcs_sum_on_machine(totals.len(), totals.as_mut_ptr()) }));
+        totals
     }
 
     fn route(&self, own: usize, wanted: &[usize]) -> Box<dyn Route> {
@@ -227,7 +259,6 @@ impl Transport for Petsc {
         if count == self.seat.count {
             return Some(self);
         }
-        self.gathers.borrow_mut().clear();
         let stays = self.seat.index < count;
         // SAFETY: the library shows that PETSc runs.
         vital(checked(unsafe { mcs_narrow(stays.into()) }));
