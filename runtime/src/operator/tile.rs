@@ -168,9 +168,9 @@ fn load<R: Real>(pass: &Pass<R>, tile: &Tile, splines: &mut [R], inputs: &mut [R
                     pairs.zip(&weights[start..]).for_each(|((to, from), weight)| *to = R::of(from * weight))
                 }
             }
-            for wrapped in stored..needed {
+            for (wrapped, to) in (stored..needed).zip(&mut row[stored..]) {
                 let from = start - x.first + (x.first + wrapped) % x.functions;
-                row[wrapped] = R::of(spline[from] * pass.sources.weights.map_or(1.0, |weights| weights[from]));
+                *to = R::of(spline[from] * pass.sources.weights.map_or(1.0, |weights| weights[from]));
             }
             row[needed..].fill(R::zeroed());
         }
