@@ -1,6 +1,8 @@
 //! The `mcs` command.
 
+mod cgroup;
 mod command;
+mod cores;
 mod folder;
 mod input;
 mod library;
@@ -14,6 +16,7 @@ mod progress;
 mod ranks;
 mod report;
 mod resume;
+mod signals;
 mod stop;
 mod sweep;
 
