@@ -24,6 +24,8 @@ const NEGLIGIBLE: f64 = 3e-3;
 /// Errors that count as rounding: a part of the field's present size, and of its greatest.
 const OF_SIZE: f64 = 3e-13;
 const OF_REACH: f64 = 1e-15;
+/// The latter beside other fields, whose rounding a coupling may magnify.
+const OF_REACH_IF_COUPLED: f64 = 2e-11;
 /// The reach of a field that starts from nothing. Its first steps err by a fixed part of it.
 const REACH_OF_NOTHING: f64 = 1e-5;
 
@@ -112,9 +114,10 @@ impl ErrorGauge {
         tolerance: f64,
     ) -> Estimate {
         let mut worst = Estimate { error: 0.0, gross: 0.0, order };
+        let of_reach = if system.problem.components.len() > 1 { OF_REACH_IF_COUPLED } else { OF_REACH };
         for field in &self.fields {
             let size = system.root_mean_square(error.component(field.component));
-            let rounding = OF_SIZE * field.size + OF_REACH * field.reach + 10.0 * noise[field.component];
+            let rounding = OF_SIZE * field.size + of_reach * field.reach + 10.0 * noise[field.component];
             worst.error = worst.error.max(size / (tolerance * field.scale + rounding));
             worst.gross = worst.gross.max(size / (field.furthest + rounding));
         }

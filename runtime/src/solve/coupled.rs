@@ -11,8 +11,11 @@ use crate::algebra::{dot, norm, sum};
 use crate::problem::Kind;
 use crate::spline::Fields;
 
-/// The error of each linear solve, if the problem is not soft.
-const LINEAR_TOLERANCE: f64 = 0.03;
+/// The residual of each linear solve, once the softest mode is known, and before.
+const LINEAR_TOLERANCE: f64 = 0.01;
+const BLIND_LINEAR_TOLERANCE: f64 = 1e-5;
+/// On elements this flat, varying coefficients carry the stiff modes' residuals into the soft ones.
+const FLAT_ELEMENTS: f64 = 10.0;
 /// With the factors paid for, a few more digits cost little.
 const DIRECT_AIM: f64 = 1e-5;
 /// The tolerance on the way to the full following loads, and their least increment.
@@ -21,7 +24,10 @@ const LEAST_INCREMENT: f64 = 1.0 / 512.0;
 
 impl Search<'_> {
     pub(super) fn newton(&mut self, start: Fields) -> Result<Judged, Cause> {
+        let domain = &self.equations.system.mesh.domain;
+        let is_flat = |a: usize| (0..domain.dimension).any(|b| domain.spacing(b) > FLAT_ELEMENTS * domain.spacing(a));
         let is_doubtful = self.habits.softness.is_hard()
+            || (0..domain.dimension).any(is_flat)
             || self.habits.has_factors && !self.is_factored()
             || self.preconditioner.evolving.iter().any(|own| own.trust < 1.0);
         let is_doubtful = is_doubtful || self.cost == Cost::Cheap && self.equations.has_following_loads();
@@ -143,13 +149,11 @@ impl Search<'_> {
             Ok(image)
         };
         rescale(&mut right, -1);
+        let softness = self.habits.softness;
+        let is_known = softness.age.is_some() || system.twins();
+        let tolerance = if is_known { LINEAR_TOLERANCE * softness.tightening() } else { BLIND_LINEAR_TOLERANCE };
         let trust = self.preconditioner.evolving.iter().map(|own| own.trust.max(1e-4)).fold(1.0, f64::min);
-        let mut change = gmres(
-            apply,
-            &right,
-            LINEAR_TOLERANCE * trust * self.habits.softness.tightening(),
-            self.cost > Cost::Cheap,
-        )?;
+        let mut change = gmres(apply, &right, tolerance * trust, self.cost > Cost::Cheap)?;
         rescale(&mut change, 1);
         if norm(&change).is_finite() { Ok(change) } else { Err(Cause::Singular) }
     }

@@ -12,7 +12,7 @@ use super::rates::{Rates, Spectra};
 use super::scales::Scales;
 use super::stiffness::StiffnessFactor;
 use super::system::System;
-use crate::algebra::{Precision, dot, sum};
+use crate::algebra::{Precision, dot, norm, sum};
 use crate::operator::Sources;
 use crate::problem::{Jet, Kind, Mobility, Problem, Region, Slot};
 use crate::spline::Fields;
@@ -130,9 +130,26 @@ impl<'a> Preconditioner<'a> {
         self.invert(residual, |_| 1.0)
     }
 
-    /// The same, but never far too small where a mobility is far below its mean.
+    /// The same, but never far too small where a mobility is far from its mean.
     pub fn apply_warily(&self, residual: &Fields) -> Fields {
-        self.invert(residual, |own| own.trust)
+        let mut change = self.invert(residual, |own| own.trust);
+        // Beside a reservoir the field moves far more freely than the chart supposes, most of all in a short step.
+        for own in &self.evolving {
+            let k = own.component;
+            if matches!(own.route, Route::Factored(_)) && self.system.problem.kinetics.open.contains(&k) {
+                let modal = self.in_the_modes(own, residual, 1.0);
+                if norm(&modal) > norm(change.component(k)) {
+                    change.component_mut(k).copy_from_slice(&modal);
+                }
+            }
+        }
+        change
+    }
+
+    fn in_the_modes(&self, own: &Evolving, residual: &Fields, trust: f64) -> Vec<f64> {
+        let Spectra { modes, ease, stored, .. } = &own.spectra;
+        let weights = ease.iter().zip(stored).map(|(a, h)| (1.0 + trust * a * h).recip());
+        self.system.filter(modes, residual.component(own.component), weights)
     }
 
     fn invert(&self, residual: &Fields, trust: impl Fn(&Evolving) -> f64) -> Fields {
@@ -150,12 +167,9 @@ impl<'a> Preconditioner<'a> {
         self.chart.restrict(Precision::Double, &mut change);
         self.chart.expand(Precision::Double, &mut change);
         for own in &self.evolving {
-            let (k, Spectra { ease, stored, is_closed, .. }) = (own.component, &own.spectra);
+            let (k, is_closed) = (own.component, &own.spectra.is_closed);
             if !matches!(own.route, Route::Factored(_)) {
-                let trust = trust(own);
-                let weights = ease.iter().zip(stored).map(|(a, h)| (1.0 + trust * a * h).recip());
-                let filtered = self.system.filter(&own.spectra.modes, residual.component(k), weights);
-                change.component_mut(k).copy_from_slice(&filtered);
+                change.component_mut(k).copy_from_slice(&self.in_the_modes(own, residual, trust(own)));
             }
             // Then a search that starts with the right content keeps it.
             if *is_closed {

@@ -63,12 +63,14 @@ impl Generator {
             (Kind::Equilibrium, true),
         ]);
         let evolves = kind != Kind::Equilibrium;
+        // Across a thin body a double well separates within a step, which then has several solutions.
+        let is_slender = self.model.body.axes.iter().any(|axis| axis.size < 0.1);
         let well = self.dice.family(&[
             (Well::Quadratic, true),
             (Well::Quadratic, true),
             (Well::Quadratic, true),
             (Well::Quartic, true),
-            (Well::Double, evolves),
+            (Well::Double, evolves && !is_slender),
             (Well::Mixing, true),
             (Well::Dilute, true),
         ]);
